@@ -25,21 +25,33 @@ class Estimate(NamedTuple):
     high: Any
 
     @classmethod
-    def of(cls, draws: NDArray[np.float64]) -> "Estimate":
-        """The last axis holds the value and then its resamples, of which NaNs are left out."""
-        value, resamples = draws[..., 0], np.sort(draws[..., 1:], axis=-1)
-        n = np.count_nonzero(~np.isnan(resamples), axis=-1)
-        mean = ratio(np.nansum(resamples, axis=-1), n)
-        sd = np.sqrt(ratio(np.nansum((resamples - mean[..., None]) ** 2, axis=-1), n - 1))
-        ranks = np.rint(np.maximum(n - 1, 0)[..., None] * [0.025, 0.975]).astype(int)
-        ends = np.take_along_axis(resamples, ranks, axis=-1)
-        return cls(*(x[()] for x in (value, sd, ends[..., 0], ends[..., 1])))
+    def of(cls, draws: NDArray[np.float64], interval: bool = True) -> "Estimate":
+        """The last axis holds the value and then its resamples, of which NaNs are left out.
+
+        Without the `interval`, which takes most of the time, its ends are NaN.
+        """
+        value, resamples = draws[..., 0], draws[..., 1:]
+        missing = np.isnan(resamples)
+        n = np.full(value.shape, resamples.shape[-1])
+        if any_missing := missing.any():
+            n -= np.count_nonzero(missing, axis=-1)
+        known = np.where(missing, 0, resamples) if any_missing else resamples
+        squares = known - ratio(known.sum(axis=-1), n)[..., None]
+        squares *= squares
+        if any_missing:
+            squares[missing] = 0
+        sd = np.sqrt(ratio(squares.sum(axis=-1), n - 1))
+        ends = np.full((*value.shape, 2), np.nan)
+        if interval:
+            ranks = np.rint(np.maximum(n - 1, 0)[..., None] * [0.025, 0.975]).astype(int)
+            ends = np.take_along_axis(np.sort(resamples, axis=-1), ranks, axis=-1)
+        return cls(*(x[()] for x in (value.copy(), sd, ends[..., 0], ends[..., 1])))
 
     @classmethod
-    def of_angles(cls, draws_deg: NDArray[np.float64]) -> "Estimate":
+    def of_angles(cls, draws_deg: NDArray[np.float64], interval: bool = True) -> "Estimate":
         """The interval is not wrapped, so it may reach below 0 or above 360."""
-        value = draws_deg[..., :1]
-        return cls.of(value + (draws_deg - value + 180) % 360 - 180)
+        turns = np.floor((draws_deg - draws_deg[..., :1] + 180) / 360)
+        return cls.of(draws_deg - 360 * turns, interval)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +80,10 @@ class Repeats:
     def totals(self, by_trial: NDArray[Any]) -> NDArray[np.float64]:
         """``[..., trial]`` as ``[condition, ..., draw]``."""
         values = by_trial.astype(np.float64)
-        return np.array([values[..., self.index == k] @ w for k, w in enumerate(self.weights)])
+        totals = np.empty((len(self.weights), *values.shape[:-1], self.weights[0].shape[1]))
+        for k, weights in enumerate(self.weights):
+            np.matmul(values[..., self.index == k], weights, out=totals[k])
+        return totals
 
     def rates_hz(self, counts: NDArray[Any]) -> NDArray[np.float64]:
         """The events of a condition over its time, so that a long trial weighs more."""

@@ -20,11 +20,20 @@ def selectivity(
     Directions are the first axis of `rates`. Both are NaN for a silent cell, and so is the angle
     for flat tuning.
     """
-    angles = np.radians(directions_deg).reshape(-1, *[1] * (rates.ndim - 1))
-    x, y = (rates * np.cos(angles)).sum(axis=0), (rates * np.sin(angles)).sum(axis=0)
+    dsi, x, y = vector_sum(rates, directions_deg)
+    angle_deg = np.degrees(np.arctan2(y, x)).round(9)
+    return dsi, np.where(dsi > 0, angle_deg + 360.0 * (angle_deg < 0), np.nan)
+
+
+def vector_sum(rates: NDArray[Any], directions_deg: NDArray[np.float64]) -> tuple[Any, Any, Any]:
+    """The DSi, and the two components of Σ r exp(iφ)."""
+    angles = np.radians(directions_deg)
+    x, y = np.zeros((2, *rates.shape[1:]))
+    for rate, cosine, sine in zip(rates, np.cos(angles), np.sin(angles), strict=True):
+        x += rate * cosine
+        y += rate * sine
     dsi = np.minimum(ratio(np.sqrt(x * x + y * y), rates.sum(axis=0)), 1)
-    dsi = np.where(dsi < 1e-12, 0, dsi)
-    return dsi, np.where(dsi > 0, np.degrees(np.arctan2(y, x)).round(9) % 360, np.nan)
+    return np.where(dsi < 1e-12, 0, dsi), x, y
 
 
 def ratio(above: Any, below: Any) -> NDArray[np.float64]:

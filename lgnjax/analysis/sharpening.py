@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from lgnjax.analysis.bursts import burst_positions
 from lgnjax.analysis.conditions import Estimate, Repeats, count_in
-from lgnjax.analysis.directions import ratio, selectivity
+from lgnjax.analysis.directions import ratio, selectivity, vector_sum
 
 PLAUSIBLE = (0.07, 0.7)
 """The transfer ratios that Casti et al. 2008 found in the cat."""
 
-_VALUES_AT_ONCE = 1 << 18
+_VALUES_AT_ONCE = 1 << 17
 
 
 class Comparison:
@@ -32,6 +32,7 @@ class Comparison:
         self._repeats, directions = repeats, repeats.conditions
         counts = np.array([count_in(times_s, repeats.trials) for times_s in inputs_s])
         self._n_inputs = repeats.totals(counts.sum(axis=0))
+        self._time_s = repeats.totals(repeats.trials.duration_s)[:, None]
         rates_hz = repeats.rates_hz(counts)
         dsi, preferred_deg = selectivity(rates_hz, directions)
         cell = np.nan_to_num(dsi[:, 0], nan=-1).argmax()
@@ -63,18 +64,19 @@ class Comparison:
 
     def _measure(self, spikes: NDArray[Any], from_bursts: NDArray[Any]) -> dict[str, Estimate]:
         repeats = self._repeats
-        time_s = repeats.totals(repeats.trials.duration_s)[:, None]
+        time_s = self._time_s
         n_spikes, n_from_bursts = repeats.totals(spikes), repeats.totals(from_bursts)
         rates_hz = n_spikes / time_s
         dsi, preferred_deg = selectivity(rates_hz, repeats.conditions)
         transfer = np.fmax.reduce(ratio(n_spikes, self._n_inputs[:, None]), axis=0)
-        dsi_burst = selectivity(n_from_bursts / time_s, repeats.conditions)[0]
+        dsi_burst = vector_sum(n_from_bursts / time_s, repeats.conditions)[0]
+        burst_efficacy = ratio(n_from_bursts[self._best], n_spikes[self._best])
         return {
             "dsi_post": Estimate.of(dsi),
             "sharpening_index": Estimate.of(ratio(dsi, self._dsi)),
             "transfer_ratio": Estimate.of(transfer),
-            "preferred_post_deg": Estimate.of_angles(preferred_deg),
-            "rate_post_hz": Estimate.of(rates_hz.swapaxes(0, 1)),
-            "burst_efficacy": Estimate.of(ratio(n_from_bursts[self._best], n_spikes[self._best])),
-            "dsi_burst_post": Estimate.of(dsi_burst),
+            "preferred_post_deg": Estimate.of_angles(preferred_deg, interval=False),
+            "rate_post_hz": Estimate.of(rates_hz.swapaxes(0, 1), interval=False),
+            "burst_efficacy": Estimate.of(burst_efficacy, interval=False),
+            "dsi_burst_post": Estimate.of(dsi_burst, interval=False),
         }
