@@ -48,6 +48,7 @@ _UNITS = {
     "_s": "s",
 }
 _SIGNATURE = "lgnjax figure"
+_DPI = 130
 
 
 @contextmanager
@@ -59,11 +60,29 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Save as PNG, SVG or PDF, by the file's ending."""
-    signed = {"Title": _SIGNATURE} if Path(path).suffix.lower() == ".png" else None
     try:
-        figure.savefig(path, dpi=130, metadata=signed)
+        if Path(path).suffix.lower() == ".png":
+            _save_png(figure, path)
+        else:
+            figure.savefig(path, dpi=_DPI)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot save the figure as {path}: {error}.") from None
+
+
+def _save_png(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Matplotlib would lay the figure out by drawing it, and then draw it again."""
+    layout, dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        figure.set_dpi(_DPI)
+        if layout:
+            layout.execute(figure)
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+        signed, quickly = {"Title": _SIGNATURE}, {"compress_level": 3}
+        figure.savefig(path, dpi=_DPI, metadata=signed, pil_kwargs=quickly)
+    finally:
+        figure.set_dpi(dpi)
+        figure.set_layout_engine(layout)
 
 
 def is_our_png(path: Path) -> bool:
