@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import bdtrc
 
 from lgnjax.data.time import to_steps
 
@@ -73,7 +73,10 @@ class Correlogram:
         flanks = (np.abs(distance_ms) >= _FLANK_MS[0]) & (np.abs(distance_ms) < farthest_ms)
         inside, outside = self.counts[centre], self.counts[flanks]
         share = inside.size / (inside.size + outside.size)
-        chance = bdtrc(inside.sum() - 1, inside.sum() + outside.sum(), share) * self.counts.size
+        chance = (
+            scipy.special.bdtrc(inside.sum() - 1, inside.sum() + outside.sum(), share)
+            * self.counts.size
+        )
         return bool(
             chance < _SIGNIFICANCE
             and inside.mean() > _LEAST_RATIO * outside.mean()

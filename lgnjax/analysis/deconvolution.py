@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from lgnjax.analysis.jackknife import jackknife_sd
 from lgnjax.data.time import to_steps
@@ -50,7 +50,7 @@ class Deconvolution:
                 f"There are {self.duration_s:g} s of stimulus and spikes, but frequency tuning "
                 f"takes at least {LEAST_S:g} s. Use a longer stretch."
             )
-        frequency_hz = fft.rfftfreq(_SEGMENT, BIN_MS / 1000).round(9)
+        frequency_hz = scipy.fft.rfftfreq(_SEGMENT, BIN_MS / 1000).round(9)
         self._kept = np.flatnonzero(
             (frequency_hz >= BAND_HZ[0]) & (frequency_hz < min(BAND_HZ[1], highest_hz))
         )
@@ -108,7 +108,7 @@ class Deconvolution:
     def _spectra(self, values: NDArray) -> NDArray[np.complex128]:
         segments = sliding_window_view(values, _SEGMENT)[:: _SEGMENT // 2]
         centred = segments - segments.mean(axis=1, keepdims=True)
-        return fft.rfft(centred * np.hanning(_SEGMENT + 1)[:-1])[:, self._kept]
+        return scipy.fft.rfft(centred * np.hanning(_SEGMENT + 1)[:-1])[:, self._kept]
 
     def _by_band(self, values: NDArray) -> NDArray[Any]:
         return np.add.reduceat(values, self._band_starts, axis=-1)

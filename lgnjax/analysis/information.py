@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import digamma, xlogy
 
 from lgnjax.analysis.jackknife import Estimate, all_then_without_each, with_sd
 from lgnjax.errors import InputError
@@ -50,7 +50,7 @@ def information(
     spikes = all_then_without_each(np.array([psth.sum(dtype=np.int64) for psth in psths]))
     seconds = all_then_without_each(np.asarray(n_trials)) * (n_steps * dt_ms / 1000)
     nats = np.stack([_sum_n_log_rate(psths, width) for width in bin_steps], axis=1)
-    nats -= (_n_log_n(spikes) - xlogy(spikes, n_steps))[:, None]
+    nats -= (_n_log_n(spikes) - scipy.special.xlogy(spikes, n_steps))[:, None]
     rate_hz, bits_per_s = spikes / seconds, nats / np.log(2) / seconds[:, None]
 
     sampled = np.flatnonzero(spikes[0] * np.asarray(bin_steps) >= _ENOUGH_SPIKES * n_steps)[:3]
@@ -86,4 +86,4 @@ def _n_log_n(counts: NDArray[np.int64]) -> NDArray[np.float64]:
     """n G(n), where G(2m) = G(2m + 1) = ψ(m + ½) + ln 2."""
     if counts.max() < counts.size // 4:  # a table is cheaper
         return _n_log_n(np.arange(counts.max() + 1))[counts]
-    return counts * (digamma(counts // 2 + 0.5) + np.log(2))  # type: ignore[no-any-return]
+    return counts * (scipy.special.digamma(counts // 2 + 0.5) + np.log(2))  # type: ignore[no-any-return]

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from lgnjax.analysis.jackknife import jackknife_sd
 
@@ -45,7 +45,7 @@ def held_out_roc(signal: NDArray, noise: NDArray) -> Roc:
         shares.append(_shares(held.sum(axis=2)))
     one_trial = 0.5 / signal[:, :, 0].sum(axis=(1, 2))  # what was never seen may yet happen
     area, sd = np.mean(areas, axis=0), np.hypot(np.hypot(*changes) / 2, one_trial)
-    reach = stdtrit(n_groups - 2, 0.975) * sd
+    reach = scipy.special.stdtrit(n_groups - 2, 0.975) * sd
     low, high = np.clip([area - reach, area + reach], 0, 1)
     window, _ = _choose(signal.sum(axis=1), noise.sum(axis=1))
     return Roc(area, sd, low, high, np.mean(curves, axis=0), window, *np.mean(shares, axis=0))

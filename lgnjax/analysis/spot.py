@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from lgnjax.analysis.deconvolution import BIN_MS, Deconvolution
 from lgnjax.data.stimulus import Stimulus
@@ -98,7 +98,7 @@ def centre_pixels(stimulus: Stimulus, counts: NDArray, observed: NDArray) -> NDA
     noise = 1.4826 * np.median(np.abs(weight))
     follows = weight > max(_LEAST_SHARE * weight[peak], _LEAST_Z * noise)
     follows[peak] = True
-    patches = ndimage.label(follows.reshape(shape))[0].ravel()
+    patches = scipy.ndimage.label(follows.reshape(shape))[0].ravel()
     members = np.flatnonzero(patches == patches[peak])
     ordered = members[np.argsort(members != peak, kind="stable")]
     return np.column_stack(np.unravel_index(ordered, shape))

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import toeplitz
 
 from lgnjax.analysis.directions import ratio
 from lgnjax.analysis.jackknife import Estimate, all_then_without_each, with_sd
@@ -44,7 +44,9 @@ class Light:
             np.einsum("ij,ij", self._means[:, lag:], self._means[:, : max(0, n - lag)])
             for lag in LAGS_MS - LAGS_MS[0]
         ]
-        correlation = toeplitz(products) / products[0] if products[0] else np.eye(len(LAGS_MS))
+        correlation = (
+            scipy.linalg.toeplitz(products) / products[0] if products[0] else np.eye(len(LAGS_MS))
+        )
         self._whiten = np.linalg.inv(correlation + _RIDGE * np.eye(len(LAGS_MS))) * (1 + _RIDGE)
 
     def average(self, times_s: NDArray, row: ArrayLike = 0, sign: float = 1.0) -> Triggered:

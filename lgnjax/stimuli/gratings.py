@@ -7,9 +7,8 @@ paper's burst rates at a peak rate of 25 Hz, and to ON-OFF bursts that are bette
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.special import i0e, i1e
 
 _DEAD_S = 0.002
 _VOLLEY_SPIKES = 4.0  # on average, in the preferred direction
@@ -19,7 +18,9 @@ _REGULARITY = 2.4  # the shape of an ON cell's gamma intervals
 
 def relative_rates(offsets_deg: NDArray[np.float64], dsi: float) -> NDArray[np.float64]:
     """A von Mises tuning curve with this DSi, which is 1 at an offset of zero."""
-    kappa = brentq(lambda kappa: i1e(kappa) / i0e(kappa) - dsi, 0, 1e4)
+    kappa = scipy.optimize.brentq(
+        lambda kappa: scipy.special.i1e(kappa) / scipy.special.i0e(kappa) - dsi, 0, 1e4
+    )
     return np.exp(kappa * (np.cos(np.radians(offsets_deg)) - 1))  # type: ignore[no-any-return]
 
 

@@ -3,8 +3,8 @@
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from lgnjax.data.parameters import NonNegative, Parameters, Positive
 from lgnjax.errors import InputError
@@ -52,7 +52,8 @@ class ReceptiveField(Parameters):
         """``[(centre, surround), row, col]``: each Gaussian's mass in pixels at these offsets."""
         sigma = np.array([[self.centre_sigma_deg], [self.surround_sigma_deg]])
         across, down = (
-            ndtr((offsets + pixel_deg / 2) / sigma) - ndtr((offsets - pixel_deg / 2) / sigma)
+            scipy.special.ndtr((offsets + pixel_deg / 2) / sigma)
+            - scipy.special.ndtr((offsets - pixel_deg / 2) / sigma)
             for offsets in (x_deg, y_deg)
         )
         return down[:, :, None] * across[:, None, :]
