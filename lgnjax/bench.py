@@ -34,6 +34,7 @@ def benchmark(
     *,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    kernel: str = "auto",
 ) -> dict[str, Any]:
     """Time the engine and its gradient. Each figure is the median of three runs.
 
@@ -45,6 +46,7 @@ def benchmark(
         models: Names, or ``"module:Class"``.
         device: ``"cpu"`` or ``"gpu"``; by default the GPUs, if there are any.
         progress: Called with the measurements that are done, and their number in all.
+        kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
     """
     machine = find_machine(device)
     cells = {name: find_model(name)() for name in ([models] if isinstance(models, str) else models)}
@@ -59,7 +61,7 @@ def benchmark(
             results[name]["gradient"] = _gradient(cells[name], first)
         else:
             n_steps = int(np.clip(_NEURON_STEPS[first.platform] / size, *_STEPS))
-            results[name]["batches"].append(_batch(cells[name], size, n_steps, machine))
+            results[name]["batches"].append(_batch(cells[name], size, n_steps, machine, kernel))
         if progress:
             progress(done, len(work))
     device_bytes = (first.memory_stats() or {}).get("peak_bytes_in_use")
@@ -72,19 +74,19 @@ def benchmark(
     }
 
 
-def _batch(cell: Model, size: int, n_steps: int, machine: Machine) -> dict[str, Any]:
+def _batch(cell: Model, size: int, n_steps: int, machine: Machine, kernel: str) -> dict[str, Any]:
     source: Any = Poisson(np.full(n_steps, _INPUT_HZ), _DT_MS)
     if (channel := _channel(cell)) != "excitation":
         source = Signal(np.ones(n_steps), _DT_MS)
     settings = {"trials": range(size), "n_steps": n_steps, "dt_ms": _DT_MS, "seed": 0}
-    run: Any = partial(
-        integrate, [cell], {channel: source}, [Counts()], execution=Execution(machine)
-    )
+    execution = Execution(machine, kernel=kernel)
+    run: Any = partial(integrate, [cell], {channel: source}, [Counts()], execution=execution)
     compile_s, seconds = _timed(partial(run, **settings))
     rates = size * n_steps / seconds
     return {
         "batch_size": size,
         "steps": n_steps,
+        "kernel": execution.kernels_used.pop(),
         "neuron_steps_per_s": float(np.median(rates)),
         "neuron_steps_per_s_range": [float(rates.min()), float(rates.max())],
         "compile_s": compile_s,

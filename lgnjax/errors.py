@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the thing, what was found and the remedy."""
 
 
+class RunError(InputError):
+    """A fault of the machine, the kernel or a model's code, which stops a sweep."""
+
+
 class LgnjaxWarning(UserWarning):
     """Something about the input or the result that the user should know."""
 

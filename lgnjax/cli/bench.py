@@ -24,6 +24,7 @@ def bench(
         typer.Option("--batch-size", metavar="N", help="Trials side by side. Repeatable."),
     ] = None,
     device: options.Device = None,
+    kernel: options.Kernel = "auto",
     figure: options.FigureFile = None,
     json: JsonFlag = False,
 ) -> None:
@@ -35,7 +36,9 @@ def bench(
     from lgnjax.report.style import save_figure
 
     with progress_bar("measuring") as progress:
-        result = benchmark(models or MODELS, batch_sizes, device=device, progress=progress)
+        result = benchmark(
+            models or MODELS, batch_sizes, device=device, progress=progress, kernel=kernel
+        )
     if json:
         print_json(result)
     else:

@@ -83,6 +83,13 @@ Window = Annotated[
 Device = Annotated[
     str | None, typer.Option(metavar="cpu|gpu", help="By default the GPUs, if there are any.")
 ]
+Kernel = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|scan|fused",
+        help="The time loop: compiled as one function, or JAX's scan. auto is fused on a CPU.",
+    ),
+]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Run on N new Dask workers, on this machine.")
 ]

@@ -1,5 +1,6 @@
 """How the command starts quickly. This acts on the process, so the library does none of it."""
 
+import functools
 import gc
 import hashlib
 import os
@@ -9,6 +10,10 @@ import warnings
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+
+from lgnjax import deferred
+
+_TURN_S = 1e-4  # how long a simulating thread waits for the interpreter, between two of its calls
 
 
 def keep_compiled_code() -> None:
@@ -31,17 +36,25 @@ def _processor() -> str:
 
 
 def import_quickly(*modules: str) -> None:
-    """Import xarray and `modules`, which takes a third less if the garbage collector waits."""
-    if "xarray" in sys.modules:
+    """Import `modules`, which takes a third less if the garbage collector waits."""
+    if all(module in sys.modules for module in modules):
         return
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_S)
     gc.disable()
     try:
-        _import_xarray_without_dask()
         for module in modules:
+            if module == "xarray":
+                _import_xarray_without_dask()
             import_module(module)
     finally:
         gc.freeze()
         gc.enable()
+        sys.setswitchinterval(interval)
+
+
+def import_while_simulating(*modules: str) -> None:
+    deferred.on_load.append(functools.partial(import_quickly, *modules))
 
 
 def _import_xarray_without_dask() -> None:

@@ -8,7 +8,7 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import stderr, stopping
-from lgnjax.cli.startup import import_quickly
+from lgnjax.cli.startup import import_quickly, import_while_simulating
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.catalog import list_sweeps, new_sweep
 
@@ -54,6 +54,7 @@ def run(
         bool, typer.Option("--dry-run", help="Check the sweep and print its size; run nothing.")
     ] = False,
     device: options.Device = None,
+    kernel: options.Kernel = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     force: Annotated[
@@ -64,8 +65,7 @@ def run(
 
     A run that was stopped or killed goes on where it was, and an extended grid reuses its points.
     """
-    import_quickly("lgnjax.sweep.runner", "lgnjax.report.figures")
-    from lgnjax.report.tables import format_table
+    import_quickly("lgnjax.sweep.runner")
     from lgnjax.sweep import runner
     from lgnjax.sweep.definition import parse_overrides
 
@@ -76,6 +76,9 @@ def run(
     output = output or Path(f"{Path(sweep).stem}.h5")
     if output.suffix.lower() in (".csv", ".png", ".toml"):
         raise InputError(f"-o is {output}, but it names the result. End it with .h5.")
+    import_while_simulating(
+        "xarray", "h5netcdf", "lgnjax.report.figures", "matplotlib.backends.backend_agg"
+    )
     go_on = f"run the same command again{', without --force' if force else ''}"
     with stopping(f"Stopped. The finished tasks are kept: to go on, {go_on}."):
         result = runner.run(
@@ -87,7 +90,10 @@ def run(
             workers=workers,
             client=scheduler,
             progress=True,
+            kernel=kernel,
         )
+    from lgnjax.report.tables import format_table
+
     print(format_table(result))
     stderr.print(f"Result: {output}")
     _save_figure(result, output.with_suffix(".png"), force)
@@ -102,7 +108,7 @@ def show(
     ] = None,
 ) -> None:
     """Print a sweep's result, or what an unfinished run has so far."""
-    import_quickly()
+    import_quickly("xarray")
     from lgnjax.report.tables import describe, format_table, write_csv
     from lgnjax.sweep.store import open_result
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import TypeVar
 
+from lgnjax.data.lines import describe_line, last_line_of_user
 from lgnjax.errors import InputError, unknown
 
 T = TypeVar("T")
@@ -16,7 +17,15 @@ def find_class(kind: str, name: str, bundled: Mapping[str, str], base: type[T]) 
     module_name, _, class_name = bundled.get(name, name).partition(":")
     try:
         module = import_module(module_name)
-    except (ImportError, TypeError, ValueError) as error:
+    except InputError:
+        raise
+    except Exception as error:
+        if place := last_line_of_user(error):
+            problem = f"{type(error).__name__}: {getattr(error, 'msg', error)}"
+            raise InputError(
+                f"The {kind} {name!r} could not be imported, because of a mistake in "
+                f"{describe_line(*place)}. {problem}. Correct that line."
+            ) from error
         raise InputError(
             f"The {kind} {name!r} could not be imported: {error}. "
             "Install its package, or add its folder to PYTHONPATH."

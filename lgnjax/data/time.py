@@ -16,6 +16,15 @@ def to_steps(times_s: ArrayLike, dt_ms: float, start_s: ArrayLike = 0.0) -> NDAr
     return np.floor(position + slack).astype(np.int64)
 
 
+def step_bins(steps: range, dt_ms: float, bin_ms: float) -> NDArray[np.uint32]:
+    """`to_steps` for the times at which these steps begin, and for bins no shorter than they."""
+    numbers = np.arange(steps.start, steps.stop, dtype=np.uint32)
+    ratio = round(bin_ms / dt_ms)
+    if ratio < 2**32 and abs(ratio * dt_ms - bin_ms) <= _ROUNDING / 2 * bin_ms:  # much faster
+        return numbers // np.uint32(ratio)
+    return to_steps(numbers * (dt_ms / 1000), bin_ms).astype(np.uint32)
+
+
 def count_steps(start_s: float, stop_s: float, dt_ms: float) -> int:
     """The number of steps that cover ``[start, stop)``; a partial last step counts."""
     position, slack = _position(stop_s, dt_ms, start_s)

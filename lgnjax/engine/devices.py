@@ -7,7 +7,7 @@ import platform
 import queue
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -23,23 +23,17 @@ class Policy:
     """Neurons (points × trials) in a tile."""
     chunk_bytes: int
     """The memory for the drive and the recordings of one launch."""
+    most_trials: int = 1 << 30
+    """In a tile."""
     unroll: int = 1
-    one_function: bool = False
-    """Ask XLA for the time loop as one function, instead of one call an operation and step."""
-    compiler_options: Mapping[str, Any] = field(default_factory=dict)
+    """Steps of the scan in each turn of its loop."""
+    reduces: bool = False
+    """Whether recorders reduce the spikes on the device, so that less is copied to the host."""
 
 
 CPU = Policy(
-    lanes=1024,  # the state stays in the first-level cache
-    chunk_bytes=8 << 20,
-    unroll=2,
-    one_function=True,
-    compiler_options={
-        "xla_cpu_prefer_vector_width": 512,
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # the cores are busy with tiles
-        "xla_cpu_copy_insertion_use_region_analysis": True,  # update the state in place
-    },
-)
+    lanes=8192, chunk_bytes=16 << 20, most_trials=512
+)  # a window's drive stays in the cache
 
 
 _UNKNOWN_GPU_BYTES = 4 << 30  # some of JAX's allocators report no limit
@@ -48,7 +42,9 @@ _UNKNOWN_GPU_BYTES = 4 << 30  # some of JAX's allocators report no limit
 def gpu_policy(memory_bytes: int) -> Policy:
     """One wide tile and few launches, within a quarter of the memory."""
     chunk_bytes = min(memory_bytes // 8, 1 << 30)
-    return Policy(lanes=max(1024, chunk_bytes >> 12), chunk_bytes=chunk_bytes, unroll=8)
+    return Policy(
+        lanes=max(1024, chunk_bytes >> 12), chunk_bytes=chunk_bytes, unroll=8, reduces=True
+    )
 
 
 class Machine:
@@ -56,6 +52,7 @@ class Machine:
 
     def __init__(self, slots: Sequence[Any], policy: Policy) -> None:
         self.policy, self.n_slots = policy, len(slots)
+        self.platform: str = slots[0].platform
         kind = f"{platform.machine()} core" if slots[0].platform == "cpu" else slots[0].device_kind
         self.description = f"{slots[0].platform}: {len(slots)} × {kind}"
         self.halvings = dict.fromkeys(slots, 0)

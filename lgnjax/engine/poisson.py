@@ -7,7 +7,7 @@ count in every step of every trial is then exactly Poisson, and independent of a
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,15 +18,29 @@ from lgnjax.engine.sources import WINDOW, Feed, Source
 from lgnjax.engine.streams import threefry
 from lgnjax.errors import InputError
 
-_BUNDLE = 512  # trials; like WINDOW, it shapes the streams
+BUNDLE = 512  # trials; like WINDOW, it shapes the streams
 _EVENTS_AT_ONCE = 512
 _MAX_MEAN_COUNT = 100  # a step's count is stored in a byte
+
+
+class Events(NamedTuple):
+    """What the host draws for each window."""
+
+    keys: Any
+    """``[bundle, 2]``"""
+    offset: Any
+    """Of the tile's first trial within the first bundle."""
+    number: Any
+    n_events: Any
+    """``[bundle]``"""
+    keep: Any
+    alias: Any
 
 
 class Poisson(Source):
     """Poisson spikes at ``rate_hz[step]``: the same rate, but new spikes, in every trial."""
 
-    trials_together = _BUNDLE
+    trials_together = BUNDLE
 
     def __init__(self, rate_hz: ArrayLike, dt_ms: float) -> None:
         rate = np.asarray(rate_hz, np.float32)
@@ -38,14 +52,14 @@ class Poisson(Source):
                 "spikes a step. Lower its rate or its gain, or lower dt_ms."
             )
         rate = np.pad(rate, (0, WINDOW + -rate.size % WINDOW)).reshape(-1, WINDOW)  # ends silent
-        self.mean_events = rate.sum(axis=1, dtype=np.float64) * (_BUNDLE * dt_ms / 1000)
+        self.mean_events = rate.sum(axis=1, dtype=np.float64) * (BUNDLE * dt_ms / 1000)
         self.keep, self.alias = _alias_tables(rate)
 
     def feed(self, feed: Feed) -> Iterator[Any]:
-        first, offset = divmod(feed.trials.start, _BUNDLE)
+        first, offset = divmod(feed.trials.start, BUNDLE)
         # As many bundles as a tile of this width can touch, so that all tiles compile as one.
-        bundles = range(first, first + -(-(len(feed.trials) - 1) // _BUNDLE) + 1)
-        if offset == 0 and len(feed.trials) % _BUNDLE == 0:
+        bundles = range(first, first + -(-(len(feed.trials) - 1) // BUNDLE) + 1)
+        if offset == 0 and len(feed.trials) % BUNDLE == 0:
             bundles = bundles[:-1]
         keys = feed.repeat([feed.stream.key(bundle) for bundle in bundles])
         generators = [feed.stream.generator(bundle) for bundle in bundles]
@@ -53,7 +67,7 @@ class Poisson(Source):
             windows = np.arange(chunk.start // WINDOW, chunk.stop // WINDOW, dtype=np.uint32)
             rows = np.minimum(windows, len(self.mean_events) - 1)
             counts = [generator.poisson(self.mean_events[rows]) for generator in generators]
-            yield (
+            yield Events(
                 keys,
                 feed.repeat(np.uint32(offset)),
                 windows,
@@ -65,14 +79,14 @@ class Poisson(Source):
     @staticmethod
     def expand(window: Any, n_trials: int) -> Array:
         keys, offset, number, n_events, keep, alias = window
-        first_trials = jnp.arange(len(keys), dtype=jnp.uint32)[:, None] * _BUNDLE - offset
+        first_trials = jnp.arange(len(keys), dtype=jnp.uint32)[:, None] * BUNDLE - offset
 
         def add_events(batch: Array, counts: Array) -> Array:
             events = batch * _EVENTS_AT_ONCE + jnp.arange(_EVENTS_AT_ONCE, dtype=jnp.uint32)
-            bits, chance = threefry(keys[:, None], number, events)
-            slot = bits // _BUNDLE % WINDOW
+            bits, chance = threefry(keys.T[..., None], number, events)
+            slot = bits // BUNDLE % WINDOW
             step = jnp.where(chance < _take(keep, slot), slot, _take(alias, slot))
-            trial = first_trials + bits % _BUNDLE  # unsigned: one before the tile wraps past it
+            trial = first_trials + bits % BUNDLE  # unsigned: one before the tile wraps past it
             wanted = (events < n_events[:, None]) & (trial < n_trials)
             cell = jnp.where(wanted, step * n_trials + trial, counts.size).astype(jnp.int32)
             return counts.at[cell.ravel()].add(1, mode="drop")

@@ -2,6 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -9,11 +10,23 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from lgnjax.engine.kernel import WORD, Activity
+from lgnjax.engine.words import count_between, list_spikes
 from lgnjax.errors import InputError
 
 MAX_BYTES = 4 << 30
 """The most that one recorder keeps."""
+
+
+Reducer = Callable[[Array], Array]
+
+
+class Activity(NamedTuple):
+    """What a chunk did."""
+
+    words: Any
+    """``[word, point, trial]``. The spikes as bits; see `words`."""
+    voltage: Any
+    """``[step, point, trial]``, if a recorder needs it."""
 
 
 class Block(NamedTuple):
@@ -33,17 +46,18 @@ class Recorder(ABC):
     """Serves one job. Tiles call `add` from several threads; each goes forward in time."""
 
     needs_voltage: ClassVar[bool] = False
+    reduce: Any = None
+    """A `Reducer` of a chunk's words. On a GPU it runs there, and `add_reduced` replaces `add`."""
 
     @abstractmethod
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None: ...
 
-    @staticmethod
     @abstractmethod
-    def reduce(activity: Activity) -> Array: ...
+    def add(self, block: Block, activity: Activity) -> None:
+        """Collect a chunk. It may be padded beyond `block`, and only further points have spikes."""
 
-    @abstractmethod
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
-        """Collect a reduction, which may be padded beyond `block`."""
+    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
+        raise NotImplementedError
 
 
 class Counts(Recorder):
@@ -53,10 +67,13 @@ class Counts(Recorder):
         self.counts = _allocate("spike counts", (n_points, n_trials), np.int64)
 
     @staticmethod
-    def reduce(activity: Activity) -> Array:
-        return lax.population_count(activity.words).sum(axis=0, dtype=jnp.uint32)
+    def reduce(words: Array) -> Array:
+        return lax.population_count(words).sum(axis=0, dtype=jnp.uint32)
 
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
+    def add(self, block: Block, activity: Activity) -> None:
+        self.add_reduced(block, count_between(activity.words, [0], [block.shape[2]])[0])
+
+    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
         n_points, n_trials, _ = block.shape
         self.counts[block.points, block.trials] += reduced[:n_points, :n_trials]
 
@@ -69,16 +86,22 @@ class Psth(Recorder):
         self._lock = threading.Lock()
 
     @staticmethod
-    def reduce(activity: Activity) -> Array:
+    def reduce(words: Array) -> Array:
         # Every fourth bit of a word is a 4-bit counter that can take eight trials, and every
         # eighth an 8-bit one that can take 128: one addition counts several steps at once.
-        words = jnp.pad(activity.words, ((0, 0), (0, 0), (0, -activity.words.shape[2] % 16)))
+        words = jnp.pad(words, ((0, 0), (0, 0), (0, -words.shape[2] % 16)))
         nibbles = _fold(_spread(words[None], 4, 1, 0x11111111), 8)
         octets = _fold(_spread(nibbles, 2, 4, 0x0F0F0F0F), 16)
         counts = _spread(octets, 4, 8, 0xFF).sum(axis=-1, dtype=jnp.uint32)  # [bit, word, point]
         return lax.collapse(counts.transpose(2, 1, 0), 1, 3)
 
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
+    def add(self, block: Block, activity: Activity) -> None:
+        point, _, step = list_spikes(activity.words)
+        shape = activity.words.shape[1], block.shape[2]
+        counts = np.bincount(point * shape[1] + step, minlength=shape[0] * shape[1])
+        self.add_reduced(block, counts.reshape(shape).astype(self.counts.dtype))
+
+    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
         n_points, _, n_steps = block.shape
         with self._lock:
             self.counts[block.points, block.steps] += reduced[:n_points, :n_steps]
@@ -99,29 +122,20 @@ def _fold(fields: Array, most: int) -> Array:
 class SpikeEvents(Recorder):
     """A base for recorders that look at each spike once, and need not keep it."""
 
-    @staticmethod
-    def reduce(activity: Activity) -> Array:
-        return activity.words
-
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
-        fired = np.flatnonzero(reduced != 0)
-        word, point, trial = np.unravel_index(fired, reduced.shape)
-        order = np.argsort(point * reduced.shape[2] + trial, kind="stable")
-        order = order[point[order] < block.shape[0]]
-        bits = np.unpackbits(reduced.ravel()[fired[order]].view(np.uint8), bitorder="little")
-        which, bit = np.divmod(np.flatnonzero(bits.view(bool)), WORD)
-        which = order[which]
+    def add(self, block: Block, activity: Activity) -> None:
+        point, trial, step = list_spikes(activity.words)
+        real = point < block.shape[0]
         self.add_spikes(
-            block.points.start + point[which],
-            block.trials.start + trial[which],
-            block.steps.start + word[which] * WORD + bit,
+            block.points.start + point[real],
+            block.trials.start + trial[real],
+            block.steps.start + step[real],
         )
 
     @abstractmethod
     def add_spikes(
         self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]
     ) -> None:
-        """Take one chunk's spikes, sorted by point, then by trial, then by step."""
+        """Take one chunk's spikes, in no order."""
 
 
 class SpikeTimes(SpikeEvents):
@@ -159,13 +173,9 @@ class Raster(SpikeEvents):
         shape = n_points, min(n_trials, self.N_TRIALS), -(-self._n_steps // self._bin_steps)
         self.counts = _allocate("raster", shape, np.uint8)
 
-    @staticmethod
-    def reduce(activity: Activity) -> Array:
-        return activity.words[:, :, : Raster.N_TRIALS]
-
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
+    def add(self, block: Block, activity: Activity) -> None:
         if block.trials.start < self.N_TRIALS and block.steps.start < self._n_steps:
-            super().add(block, reduced)
+            super().add(block, activity)
 
     def add_spikes(
         self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]
@@ -182,14 +192,11 @@ class Voltage(Recorder):
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.values = _allocate("voltage traces", (n_points, n_trials, n_steps), np.float32)
 
-    @staticmethod
-    def reduce(activity: Activity) -> Array:
-        assert activity.voltage is not None
-        return activity.voltage
-
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
+    def add(self, block: Block, activity: Activity) -> None:
         n_points, n_trials, n_steps = block.shape
-        self.values[tuple(block)] = reduced[:n_steps, :n_points, :n_trials].transpose(1, 2, 0)
+        self.values[tuple(block)] = activity.voltage[:n_steps, :n_points, :n_trials].transpose(
+            1, 2, 0
+        )
 
 
 def _allocate(what: str, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

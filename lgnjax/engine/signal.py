@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lgnjax.data.time import count_steps, to_steps
-from lgnjax.engine.sources import WINDOW, Feed, Held, Source
+from lgnjax.engine.sources import Feed, Held, Source
 from lgnjax.errors import InputError
 
 
@@ -38,18 +37,11 @@ class Signal(Source):
 
     def feed(self, feed: Feed) -> Iterator[Any]:
         n_rows, n_samples = self.values.shape
-        n_held = count_steps(0, WINDOW * self.dt_ms / 1000, self.hold_ms) + 1
         rows = (np.array(feed.trials) - self.first_trial) % n_rows if n_rows > 1 else 0
         for chunk in feed.chunks():
-            times_s = np.arange(chunk.start, chunk.stop) * (self.dt_ms / 1000)
-            sample = feed.windows(to_steps(times_s, self.hold_ms))
-            held = sample[:, :1] + np.arange(n_held)
+            held, places = feed.held(chunk, self.dt_ms, self.hold_ms)
             if n_rows > 1:
                 held = held[..., None]
             values = self.values[rows, np.minimum(held, n_samples - 1)].astype(np.float32)
             values *= held < n_samples
-            yield values, (sample - sample[:, :1]).astype(np.uint32)
-
-    @staticmethod
-    def expand(window: Any, n_trials: int) -> Held:
-        return Held(*window)
+            yield Held(values, places)

@@ -36,6 +36,8 @@ class Simulation:
     """``[model, step]``"""
     voltage: NDArray[np.float32] | None
     """``[model, trial, step]``"""
+    kernel: str
+    """The one that ran: ``"fused"`` or ``"scan"``."""
 
 
 class _Settings(Parameters):
@@ -55,6 +57,7 @@ def simulate(
     seed: int = 0,
     record: Sequence[str] = ("spikes",),
     device: str | None = None,
+    kernel: str = "auto",
 ) -> Simulation:
     """Run one model, or several of one class at once, for some trials.
 
@@ -66,6 +69,7 @@ def simulate(
             Time starts at the earliest ``start_s``, and the output spikes are on the same clock.
         record: Any of ``"spikes"``, ``"psth"`` and ``"voltage"``. Counts are always kept.
         device: ``"cpu"`` or ``"gpu"``; by default the GPUs, if there are any.
+        kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
     """
     settings = _Settings(trials=trials, dt_ms=dt_ms, seed=seed, duration_s=duration_s)
     batch = list(models) if isinstance(models, Sequence) else [models]
@@ -80,6 +84,7 @@ def simulate(
         if name not in _RECORDERS:
             raise unknown("recording", name, _RECORDERS)
         recorders[name] = _RECORDERS[name]()
+    execution = Execution(find_machine(device), kernel=kernel)
     finite = integrate(
         batch,
         sources,
@@ -88,7 +93,7 @@ def simulate(
         n_steps=n_steps,
         dt_ms=settings.dt_ms,
         seed=settings.seed,
-        execution=Execution(find_machine(device)),
+        execution=execution,
     )
     if not finite.all():
         warn(f"{np.sum(~finite)} of {len(batch)} models diverged; `finite` says which.")
@@ -104,6 +109,7 @@ def simulate(
         spikes=spikes,
         psth_hz=recorders["psth"].counts * (1000 / dt_ms / trials) if "psth" in recorders else None,
         voltage=recorders["voltage"].values if "voltage" in recorders else None,
+        kernel=execution.kernels_used.pop(),
     )
 
 

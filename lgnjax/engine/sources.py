@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
-from lgnjax.data.time import count_steps, to_steps
+from lgnjax.data.time import count_steps, step_bins, to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.streams import Stream, gaussian, threefry
 from lgnjax.errors import InputError
@@ -34,6 +34,12 @@ class Feed(NamedTuple):
         """One chunk's ``[step, ...]`` as ``[window, step, ...]``."""
         return array.reshape(self.windows_per_chunk, WINDOW, *array.shape[1:])
 
+    def held(self, chunk: range, dt_ms: float, hold_ms: float) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The samples of each window, if one lasts `hold_ms`, and each step's place among them."""
+        sample = self.windows(step_bins(chunk, dt_ms, hold_ms))
+        n_held = count_steps(0, WINDOW * dt_ms / 1000, hold_ms) + 1
+        return sample[:, :1] + np.arange(n_held), sample - sample[:, :1]
+
     def repeat(self, value: ArrayLike) -> NDArray[Any]:
         """The same value for each window of a chunk."""
         return np.broadcast_to(value, (self.windows_per_chunk, *np.shape(value)))
@@ -42,8 +48,8 @@ class Feed(NamedTuple):
 class Held(NamedTuple):
     """A drive that changes less often than every step: step ``k`` gets ``values[rows[k]]``."""
 
-    values: Array
-    rows: Array
+    values: Any
+    rows: Any
 
 
 class Source(ABC):
@@ -76,11 +82,12 @@ class Spikes(Source):
     def feed(self, feed: Feed) -> Iterator[NDArray[np.uint8]]:
         shared = len(self.steps) == 1
         trains = self.steps if shared else [self.steps[i % len(self.steps)] for i in feed.trials]
+        n = len(trains)
+        places = np.sort(np.concatenate([steps * n + i for i, steps in enumerate(trains)]))
         for chunk in feed.chunks():
-            counts = np.zeros((len(chunk), len(trains)), np.uint8)
-            for column, steps in enumerate(trains):
-                first, last = steps.searchsorted((chunk.start, chunk.stop))
-                np.add.at(counts[:, column], steps[first:last] - chunk.start, np.uint8(1))
+            counts = np.zeros((len(chunk), n), np.uint8)
+            first, last = places.searchsorted((chunk.start * n, chunk.stop * n))
+            np.add.at(counts.ravel(), places[first:last] - chunk.start * n, np.uint8(1))
             yield feed.windows(counts[:, 0] if shared else counts)
 
 
@@ -93,12 +100,9 @@ class Noise(Source):
     def feed(self, feed: Feed) -> Iterator[Any]:
         key = feed.repeat(feed.stream.key())
         trials = feed.repeat(np.array(feed.trials, np.uint32))
-        n_draws = count_steps(0, WINDOW * self.dt_ms / 1000, self.hold_ms) + 1
         for chunk in feed.chunks():
-            times_s = np.arange(chunk.start, chunk.stop) * (self.dt_ms / 1000)
-            draws = feed.windows(to_steps(times_s, self.hold_ms))
-            counters = (draws[:, :1] + np.arange(n_draws)).astype(np.uint32)
-            yield key, trials, counters, (draws - draws[:, :1]).astype(np.uint32)
+            counters, rows = feed.held(chunk, self.dt_ms, self.hold_ms)
+            yield key, trials, counters.astype(np.uint32), rows
 
     @staticmethod
     def expand(window: Any, n_trials: int) -> Held:

@@ -1,7 +1,7 @@
 """Random streams: a draw depends on the seed, the stream's name and its own counter alone."""
 
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,12 +29,13 @@ class Stream(NamedTuple):
         return np.random.SeedSequence(self.seed, spawn_key=(zlib.crc32(self.name.encode()), *path))
 
 
-def threefry(key: Array, x0: Array, x1: Array) -> tuple[Array, Array]:
+def threefry(key: Any, x0: Array, x1: Array) -> tuple[Array, Array]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011): 64 random bits for a 64-bit counter.
 
-    It is JAX's own generator, written as array arithmetic so that XLA fuses it with its users.
+    It is JAX's own generator, written as array arithmetic so that it is fused with its users. The
+    key is two words.
     """
-    keys = (key[..., 0], key[..., 1], key[..., 0] ^ key[..., 1] ^ np.uint32(0x1BD11BDA))
+    keys = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))
     x0, x1 = x0 + keys[0], x1 + keys[1]
     for block in range(5):
         for bits in _ROTATIONS[block % 2]:

@@ -1,15 +1,17 @@
 """What a sweep asks of an experiment."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from lgnjax.data.parameters import Count, Parameters, Positive, Seed
 from lgnjax.data.time import count_steps
+from lgnjax.deferred import xr
 from lgnjax.engine.integrate import Execution, integrate
 from lgnjax.engine.recorders import Recorder
 from lgnjax.engine.sources import Source
@@ -69,7 +71,7 @@ class Experiment(Parameters):
         """The ranges of trials that are simulated, and stored, as one."""
         return split_evenly(n_trials, -(-n_trials // _TRIALS_A_PART))
 
-    def simulate(self, batch: "Batch") -> Arrays:
+    def simulate(self, batch: Batch) -> Arrays:
         raise NotImplementedError
 
     def analyze(self, parts: Sequence[Arrays], recording: Any) -> xr.Dataset:

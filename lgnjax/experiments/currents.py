@@ -1,16 +1,18 @@
 """Push-pull currents to flashed disks and annuli, and their deflection index (Wang et al. 2011)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from scipy import signal
 
 from lgnjax.analysis.deflection import SCALES_MS, UNITARY, Deflection, power_sums
 from lgnjax.analysis.samples import binned, samples_in
 from lgnjax.data.parameters import Count, Fraction, NonNegative, Positive
+from lgnjax.deferred import xr
 from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, split_evenly, variable

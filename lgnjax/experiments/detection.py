@@ -1,24 +1,26 @@
 """Whether bursts help to detect a luminance sequence in noise (Lesica et al. 2006)."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pydantic import Field
 
 from lgnjax.analysis.roc import FALSE_ALARM_RATES, held_out_roc
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import to_steps
+from lgnjax.deferred import xr
+from lgnjax.engine.binned import BinnedCounts
 from lgnjax.engine.recorders import Voltage
 from lgnjax.engine.signal import Signal
 from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError
 from lgnjax.experiments.base import Arrays, Batch, Size, variable
-from lgnjax.experiments.binned import BinnedCounts
 from lgnjax.experiments.current_driven import CurrentDriven
 from lgnjax.stimuli.receptive_field import SAMPLE_MS, ReceptiveField
 
@@ -75,14 +77,14 @@ class Detection(CurrentDriven):
         return Size(self.trials, n_steps, 8000, working_bytes + 4 * n_steps)
 
     def simulate(self, batch: Batch) -> Arrays:
-        stimulus, _ = self._stimulus(batch.trials)
-        sources = {"current": self._current(stimulus, batch.trials.start)}
-        slides = self._counts_in(_SLIDE_MS)
+        sources = {"current": _current(self, batch.trials)}
+        slides = self._counts_in(_SLIDE_MS, _SETTLE_MS)
         batch.integrate(sources, [slides])
         n_groups = self._n_groups()
         group = np.array(batch.trials) % n_groups
-        signal, noise = zip(*(_histograms(x, group, n_groups) for x in slides.counts), strict=True)
-        settled = slides.counts[:, :, _SETTLE_MS // _SLIDE_MS :].sum(axis=2, dtype=np.float64)
+        by_point = slides.by_bin[:-1].swapaxes(0, 1)
+        signal, noise = zip(*(_histograms(x, group, n_groups) for x in by_point), strict=True)
+        settled = by_point.sum(axis=1, dtype=np.uint32).astype(np.float64)
         arrays = {
             "signal": np.array(signal),
             "noise": np.array(noise),
@@ -128,9 +130,11 @@ class Detection(CurrentDriven):
         }
         return xr.Dataset(results, coordinates)
 
-    def _counts_in(self, bin_ms: int) -> BinnedCounts:
+    def _counts_in(self, bin_ms: int, first_ms: int) -> BinnedCounts:
+        """The bins from `first_ms` on, and a last one for what comes before them."""
         bins = self.bins_of(np.arange(self.size(None).n_steps), bin_ms)
-        return BinnedCounts(bins.searchsorted(np.arange(_TRIAL_MS // bin_ms)), np.uint16)
+        wanted = np.arange(first_ms // bin_ms, _TRIAL_MS // bin_ms + 1)
+        return BinnedCounts(bins.searchsorted(wanted), np.uint16)
 
     def _n_groups(self) -> int:
         """Of trials, for the two folds and the standard deviations."""
@@ -149,14 +153,6 @@ class Detection(CurrentDriven):
         sequence = intensity * shape
         return (sequence + noise).astype(np.float32), sequence.astype(np.float32)
 
-    def _current(self, stimulus: NDArray[np.float32], first_trial: int) -> Signal:
-        current = self.gain_ua_cm2 * stimulus
-        if self.front_end == "direct":
-            return Signal(current, self.dt_ms, BIN_MS, first_trial)
-        frames = np.eye(stimulus.shape[1]).repeat(round(BIN_MS / SAMPLE_MS), axis=1)
-        filtered = (current @ self.respond(frames, frames)).astype(np.float32)
-        return Signal(filtered, self.dt_ms, SAMPLE_MS, first_trial)
-
     def _typical_trial(self) -> int:
         """Of the first few, the one whose light strays least from the mean sequence."""
         first = range(self._n_groups())
@@ -167,7 +163,7 @@ class Detection(CurrentDriven):
         """The typical trial's voltage and spikes, for the figure."""
         trial = self._typical_trial()
         quiet = dataclasses.replace(batch.execution, on_progress=lambda _: None)
-        voltage, spikes = Voltage(), self._counts_in(1)
+        voltage, spikes = Voltage(), self._counts_in(1, 0)
         alone = Batch(self, batch.models, range(trial, trial + 1), None, quiet)
         alone.integrate(sources, [voltage, spikes])
         shown_ms = _TRANSIENT_MS + _SHOWN_MS
@@ -177,18 +173,33 @@ class Detection(CurrentDriven):
         }
 
 
+@made_once(2)
+def _current(settings: Detection, trials: range) -> Signal:
+    current = settings.gain_ua_cm2 * settings._stimulus(trials)[0]
+    if settings.front_end == "direct":
+        return Signal(current, settings.dt_ms, BIN_MS, trials.start)
+    frames = np.eye(current.shape[1]).repeat(round(BIN_MS / SAMPLE_MS), axis=1)
+    filtered = (current @ settings.respond(frames, frames)).astype(np.float32)
+    return Signal(filtered, settings.dt_ms, SAMPLE_MS, trials.start)
+
+
 def _histograms(slides: NDArray, group: NDArray, n_groups: int) -> tuple[NDArray, NDArray]:
-    """One point's counts: S1 as ``[group, latency, count]``, S0 as ``[group, phase, count]``."""
-    settled = slides[:, _SETTLE_MS // _SLIDE_MS :]
-    counts = sum(np.moveaxis(sliding_window_view(settled, _SLIDES, axis=1), 2, 0))
-    counts = np.minimum(counts, _COUNTS - 1)
-    signal = counts[:, None, (_TRANSIENT_MS - _SETTLE_MS + _LATENCIES_MS) // _SLIDE_MS]
-    noise = counts[:, : _NOISE_MS // _SLIDE_MS].reshape(len(counts), -1, _SLIDES)
+    """From one point's settled ``[slide, trial]``: S1 as ``[group, latency, count]``, and S0 as
+    ``[group, phase, count]``."""
+    n_bins = len(slides) - _SLIDES + 1
+    counts = sum((slides[k : k + n_bins] for k in range(1, _SLIDES)), slides[:n_bins])
+    signal = counts[None, (_TRANSIENT_MS - _SETTLE_MS + _LATENCIES_MS) // _SLIDE_MS]
+    noise = counts[: _NOISE_MS // _SLIDE_MS].reshape(-1, _SLIDES, len(group))
 
     def tally(values: NDArray) -> NDArray[np.uint16]:
-        n_windows = values.shape[2]
-        cells = (group[:, None, None] * n_windows + np.arange(n_windows)) * _COUNTS + values
-        flat = np.bincount(cells.ravel(), minlength=n_groups * n_windows * _COUNTS)
-        return flat.reshape(n_groups, n_windows, _COUNTS).astype(np.uint16)
+        """From ``[repeat, window, trial]``. Most counts are zero, and those are what is left."""
+        n_repeats, n_windows, _ = values.shape
+        zeros = (group * n_windows + np.arange(n_windows)[:, None]).ravel() * _COUNTS
+        fired = np.flatnonzero(values > 0)
+        cells = zeros.take(fired, mode="wrap") + np.minimum(values.take(fired), _COUNTS - 1)
+        found = np.bincount(cells, minlength=n_groups * n_windows * _COUNTS)
+        found = found.reshape(n_groups, n_windows, _COUNTS)
+        found[..., 0] = n_repeats * np.bincount(group, minlength=n_groups)[:, None] - found.sum(2)
+        return found.astype(np.uint16)
 
     return tally(signal), tally(noise)

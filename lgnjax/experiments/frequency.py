@@ -1,22 +1,24 @@
 """How the relay changes temporal-frequency tuning (Carandini et al. 2007)."""
 
+from __future__ import annotations
+
 import dataclasses
-import functools
 import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from lgnjax.analysis.deconvolution import BIN_MS, LEAST_S, N_GROUPS, Deconvolution
 from lgnjax.analysis.extracellular import extracellular_trace
 from lgnjax.analysis.frequency import MEASURES, Tuning
 from lgnjax.analysis.spot import spot_of
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import to_steps
 from lgnjax.data.trains import SpikeTrain
+from lgnjax.deferred import xr
 from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import Counts, Psth, SpikeEvents, Voltage
 from lgnjax.engine.sources import Spikes
@@ -161,7 +163,7 @@ class Frequency(Experiment):
         return max(1, self.steps_in(min(self.trace_s, self._duration_s(recording))))
 
 
-@functools.lru_cache(maxsize=2)
+@made_once(2)
 def _input(settings: Frequency, recording: Input | None) -> Input:
     n_bins = int(to_steps(settings._duration_s(recording), BIN_MS))
     if recording is not None:

@@ -1,17 +1,18 @@
 """How much a relay cell tells about a signal, and on which time scales (Wang et al. 2011)."""
 
-import functools
+from __future__ import annotations
+
 import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from lgnjax.analysis.information import information
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
+from lgnjax.deferred import pd, xr
 from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import Psth, Raster, SpikeEvents
 from lgnjax.engine.streams import Stream
@@ -26,7 +27,6 @@ _TRIALS_AS_ONE = 2048  # up to here, a group is too narrow to fill a tile
 _TRIALS_A_PART = 65536  # each part keeps a PSTH of its own, so parts are few and large
 _RASTER_S = 1.0
 _RASTER_BIN_STEPS = 10
-_making_sources = threading.Lock()
 
 
 class Information(Experiment):
@@ -76,14 +76,13 @@ class Information(Experiment):
 
     def simulate(self, batch: Batch) -> Arrays:
         signal, pooled_hz = self._signal_settings(), self.input_rate_hz * self.n_interneurons
-        with _making_sources:
-            sources = {
-                "excitation": _source(signal, self.gain, self.input_rate_hz, self.dt_ms),
-                "inhibition": _source(signal, -self.gain, pooled_hz, self.dt_ms),
-            }
+        sources = {
+            "excitation": _source(signal, self.gain, self.input_rate_hz, self.dt_ms),
+            "inhibition": _source(signal, -self.gain, pooled_hz, self.dt_ms),
+        }
         psth = _GroupPsths(self._groups()) if len(batch.trials) == self.trials else Psth()
         raster = Raster(self._raster_steps(), _RASTER_BIN_STEPS)
-        batch.integrate(sources, [psth, raster], [self._pooled(model) for model in batch.models])
+        batch.integrate(sources, [psth, raster], self._pooled(batch.models))
         counts = psth.counts.reshape(len(batch.models), -1, psth.counts.shape[-1])
         return {"psth": counts.astype(np.min_scalar_type(counts.max())), "raster": raster.counts}
 
@@ -134,11 +133,11 @@ class Information(Experiment):
     def _signal_settings(self) -> tuple[int, int, float, float, float]:
         return self.seed, self.steps_in(self.duration_s), self.dt_ms, self.corner_hz, self.cutoff_hz
 
-    def _pooled(self, model: Model) -> Model:
+    def _pooled(self, models: Sequence[Model]) -> Sequence[Model]:
         if self.pooled_inh_us_cm2 is None:
-            return model
+            return models
         weight = {"g_inh_us_cm2": self.pooled_inh_us_cm2 / self.n_interneurons}
-        return model.from_values(model.values() | weight, "model.")
+        return [model.from_values(model.values() | weight, "model.") for model in models]
 
     def _raster_steps(self) -> int:
         return self.steps_in(min(_RASTER_S, self.duration_s))
@@ -179,20 +178,20 @@ def _by_group(parts: Sequence[Arrays], point: int) -> list[NDArray[np.integer]]:
     return [np.sum(psths[span.start : span.stop], axis=0, dtype=np.uint32) for span in spans]
 
 
-@functools.lru_cache(maxsize=2)  # every block of points shares one copy
+@made_once(2)  # every block of points shares one copy
 def _times_s(n: int, spacing_ms: float) -> pd.Index:
     times_s = np.arange(n, dtype=np.float64)
     times_s *= spacing_ms / 1000
     return pd.Index(times_s.round(12, out=times_s), copy=False)
 
 
-@functools.lru_cache(maxsize=1)
+@made_once(1)
 def _seeded_signal(
     seed: int, n_steps: int, dt_ms: float, corner_hz: float, cutoff_hz: float
 ) -> NDArray[np.float32]:
     return pink_noise(n_steps, dt_ms, corner_hz, cutoff_hz, Stream(seed, "signal").generator())
 
 
-@functools.lru_cache(maxsize=2)  # a push and a pull; the parts of a point follow each other
+@made_once(2)  # a push and a pull; the parts of a point follow each other
 def _source(signal: tuple[Any, ...], gain: float, mean_hz: float, dt_ms: float) -> Poisson:
     return Poisson(exponential_rate(_seeded_signal(*signal), gain, mean_hz), dt_ms)

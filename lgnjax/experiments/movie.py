@@ -1,21 +1,23 @@
 """Which luminance sequences of a movie trigger bursts (Lesica et al. 2006)."""
 
-import functools
+from __future__ import annotations
+
 import threading
 from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
 from lgnjax.analysis.bursts import Criterion, burst_positions, burst_statistics
 from lgnjax.analysis.repeats import BIN_MS, response_snr
 from lgnjax.analysis.triggered import LAGS_MS, Light
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.time import count_steps, to_steps
+from lgnjax.deferred import xr
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.signal import Signal
 from lgnjax.engine.streams import Stream
@@ -209,7 +211,7 @@ def _scene(settings: Movie, movie: Stimulus | None) -> _Scene:
     return _filtered(settings.with_arrays(**{name: getattr(Movie, name) for name in later}), movie)
 
 
-@functools.lru_cache(maxsize=2)
+@made_once(2)
 def _filtered(settings: Movie, movie: Stimulus | None) -> _Scene:
     duration_s, contrast = settings._duration_s(movie), settings.rms_contrast
     if movie is None:

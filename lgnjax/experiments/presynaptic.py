@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from lgnjax.analysis.conditions import Repeats, count_in
 from lgnjax.analysis.correlogram import cross_correlogram
@@ -96,7 +96,9 @@ def _peak_ms(first_s: NDArray[np.float64], second_s: NDArray[np.float64]) -> flo
     if not (first_s.size and second_s.size):
         return np.nan
     correlogram = cross_correlogram(first_s, second_s)
-    smooth = gaussian_filter1d(1.0 * correlogram.counts, _SMOOTHING_MS / correlogram.bin_ms)
+    smooth = scipy.ndimage.gaussian_filter1d(
+        1.0 * correlogram.counts, _SMOOTHING_MS / correlogram.bin_ms
+    )
     bins_averaged = max(1, 2 * np.sqrt(np.pi) * _SMOOTHING_MS / correlogram.bin_ms)
     chance = np.median(smooth) + 5 * np.sqrt((np.median(smooth) + 0.5) / bins_averaged)
     return correlogram.lag_of(int(smooth.argmax())) if smooth.max() > chance else np.nan

@@ -1,11 +1,11 @@
 """Which stimulus features a synapse gains (Wang, Hirsch & Sommer 2010)."""
 
-import functools
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
@@ -16,14 +16,16 @@ from lgnjax.analysis.lagged import LEAST_FRAMES, Lagged, require_spikes
 from lgnjax.analysis.recoding import LEAST_SPIKES, Folds, HistoryMs, find_window, no_retinal_field
 from lgnjax.analysis.separable import Separable
 from lgnjax.analysis.spot import frame_edges_s
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.trains import SpikeTrain
+from lgnjax.deferred import xr
+from lgnjax.engine.binned import BinnedCounts
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
-from lgnjax.experiments.binned import BinnedCounts
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.stimuli.trains import check_dead_time
 from lgnjax.stimuli.white import Ganglion, Pattern, white_noise
@@ -162,7 +164,7 @@ class Recoding(Experiment):
         start_s, stop_s = max(train.start_s, edges_s[0]), min(train.stop_s, edges_s[-1])
         return start_s, min(stop_s, start_s + (self.duration_s or np.inf))
 
-    def _measure(self, retina: "_Retina", by_trial: NDArray) -> dict[str, Any]:
+    def _measure(self, retina: _Retina, by_trial: NDArray) -> dict[str, Any]:
         lagged, counts = retina.lagged, by_trial.sum(axis=0, dtype=np.float64)
         folds, seconds = lagged.folds(self.folds), len(lagged) * lagged.frame_ms / 1000
         space = JointSpace(lagged, folds, retina.features, averages(lagged, counts, folds))
@@ -182,7 +184,7 @@ class Recoding(Experiment):
             facts |= Estimate(each.sum() / seconds, parts_hz.std(ddof=1) / 20**0.5).named(name)
         return facts
 
-    def _gained_p(self, retina: "_Retina", space: JointSpace, counts: NDArray) -> float:
+    def _gained_p(self, retina: _Retina, space: JointSpace, counts: NDArray) -> float:
         if (lagged := retina.lagged).repeats:
             folds = lagged.stimulus_folds(self.folds)
             pre, post = (averages(lagged, each, folds) for each in (retina.counts, counts))
@@ -197,7 +199,7 @@ class _Retina(NamedTuple):
     features: NDArray[np.float64]
 
 
-@functools.lru_cache(maxsize=2)
+@made_once(2)
 def _retina(settings: Recoding, recording: Input | None) -> _Retina:
     stimulus, train = recording or _generated(settings)
     start_s, stop_s = settings._span_s(recording)

@@ -1,12 +1,11 @@
 """How the relay sharpens direction selectivity (Martiniuc & Knoll 2010)."""
 
-import functools
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
-from jax import Array
 from numpy.typing import NDArray
 from pydantic import Field
 
@@ -14,12 +13,14 @@ from lgnjax.analysis.bursts import Criterion
 from lgnjax.analysis.conditions import Repeats, check_trials, without_blanks
 from lgnjax.analysis.sharpening import PLAUSIBLE, Comparison
 from lgnjax.analysis.tuning import by_direction
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.trains import SpikeTrain
-from lgnjax.engine.kernel import WORD, Activity
-from lgnjax.engine.recorders import Block, Recorder
+from lgnjax.deferred import xr
+from lgnjax.engine.recorders import Activity, Block, Recorder
 from lgnjax.engine.sources import Source, Spikes
+from lgnjax.engine.words import WORD, count_masked
 from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
@@ -124,23 +125,8 @@ class Sharpening(Experiment):
         return Size(n_trials, n_steps, 256 + 48 * n_directions, working_bytes=16 * n_trials)
 
     def simulate(self, batch: Batch) -> Arrays:
-        cells, comparison, _ = _input(self, batch.recording)
-        lead_steps = self._lead_steps(batch.recording)
-        lead_s, n_steps = lead_steps * self.dt_ms / 1000, self.size(batch.recording).n_steps
-        sources = self._sources(cells, lead_s, batch.models[0])
-
-        bursts = Cells([comparison.in_bursts_s], cells.trials)
-        masks = np.zeros((2, -(-n_steps // WORD), len(batch.trials)), np.uint32)
-        lags = np.arange(1, count_steps(0, _CAUSAL_S, self.dt_ms))
-        for column, trial in enumerate(batch.trials):
-            train = bursts.during(0, trial, lead_s)
-            caused = np.ravel(to_steps(train.times_s, self.dt_ms, train.start_s)[:, None] + lags)
-            steps = np.zeros((2, masks.shape[1] * WORD), bool)
-            steps[0, lead_steps : count_steps(train.start_s, train.stop_s, self.dt_ms)] = True
-            steps[1, caused[caused < n_steps]] = True
-            steps[1] &= steps[0]
-            masks[:, :, column] = np.packbits(steps, axis=1, bitorder="little").view("<u4")
-        recorder = _MaskedCounts(masks)
+        sources = self._sources(batch.recording, batch.models[0])
+        recorder = _MaskedCounts(_masks(self, batch.recording, batch.trials))
         batch.integrate(sources, [recorder])
         return {"spikes": recorder.counts[0], "from_bursts": recorder.counts[1]}
 
@@ -186,9 +172,9 @@ class Sharpening(Experiment):
     def _lead_steps(self, recording: Cells | None) -> int:
         return 0 if recording is None else self.steps_in(self.lead_in_ms / 1000)
 
-    def _sources(self, cells: Cells, lead_s: float, model: Model) -> dict[str, Source]:
+    def _sources(self, recording: Cells | None, model: Model) -> dict[str, Source]:
         """A channel for each cell. Where the model has only one, the cells share it."""
-        n_cells = len(cells.times_s)
+        n_cells = len(_input(self, recording).cells.times_s)
         for name in list(WEIGHTS.values())[n_cells:]:
             if getattr(model, name, None) is not None:
                 raise InputError(
@@ -196,14 +182,8 @@ class Sharpening(Experiment):
                     "input.other_trains or, for generated input, preferred_2_deg."
                 )
         channels = list(WEIGHTS)[:n_cells]
-        if not set(channels) <= set(model.inputs):
-            merged = SpikeTrain(np.concatenate(cells.times_s)).times_s
-            cells, channels = Cells([merged], cells.trials), channels[:1]
-        trials = range(len(cells.trials))
-        return {
-            channel: Spikes([cells.during(cell, trial, lead_s) for trial in trials], self.dt_ms)
-            for cell, channel in enumerate(channels)
-        }
+        merged = not set(channels) <= set(model.inputs)
+        return dict(zip(channels, _spikes(self, recording, merged), strict=False))
 
 
 class _Input(NamedTuple):
@@ -212,7 +192,7 @@ class _Input(NamedTuple):
     lags_ms: list[float]
 
 
-@functools.lru_cache(maxsize=4)
+@made_once(4)
 def _input(settings: Sharpening, recording: Cells | None) -> _Input:
     cells = recording or generated_cells(
         settings.cell,
@@ -233,6 +213,40 @@ def _input(settings: Sharpening, recording: Cells | None) -> _Input:
     return _Input(cells, Comparison(cells.times_s, repeats, *criterion), lags_ms)
 
 
+@made_once(2)
+def _spikes(settings: Sharpening, recording: Cells | None, merged: bool) -> list[Spikes]:
+    cells = _input(settings, recording).cells
+    if merged:
+        cells = Cells([SpikeTrain(np.concatenate(cells.times_s)).times_s], cells.trials)
+    lead_s, trials = (
+        settings._lead_steps(recording) * settings.dt_ms / 1000,
+        range(len(cells.trials)),
+    )
+    return [
+        Spikes([cells.during(cell, trial, lead_s) for trial in trials], settings.dt_ms)
+        for cell in range(len(cells.times_s))
+    ]
+
+
+@made_once(2)
+def _masks(settings: Sharpening, recording: Cells | None, trials: range) -> NDArray[np.uint32]:
+    """The steps within each trial, and those of them that closely follow a spike of a burst."""
+    (cells, comparison, _), dt_ms = _input(settings, recording), settings.dt_ms
+    lead_steps, n_steps = settings._lead_steps(recording), settings.size(recording).n_steps
+    bursts = Cells([comparison.in_bursts_s], cells.trials)
+    masks = np.zeros((2, -(-n_steps // WORD), len(trials)), np.uint32)
+    lags = np.arange(1, count_steps(0, _CAUSAL_S, dt_ms))
+    for column, trial in enumerate(trials):
+        train = bursts.during(0, trial, lead_steps * dt_ms / 1000)
+        caused = np.ravel(to_steps(train.times_s, dt_ms, train.start_s)[:, None] + lags)
+        steps = np.zeros((2, masks.shape[1] * WORD), bool)
+        steps[0, lead_steps : count_steps(train.start_s, train.stop_s, dt_ms)] = True
+        steps[1, caused[caused < n_steps]] = True
+        steps[1] &= steps[0]
+        masks[:, :, column] = np.packbits(steps, axis=1, bitorder="little").view("<u4")
+    return masks
+
+
 class _MaskedCounts(Recorder):
     """``counts[mask, point, trial]``: the spikes in the steps that are set in each of the masks.
 
@@ -245,17 +259,12 @@ class _MaskedCounts(Recorder):
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.counts = np.zeros((len(self._masks), n_points, n_trials), np.int32)
 
-    @staticmethod
-    def reduce(activity: Activity) -> Array:
-        return activity.words
-
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
-        (n_points, n_trials, _), tile = block.shape, reduced.shape[1:]
-        fired = np.flatnonzero(reduced != 0)
-        word, lane = np.divmod(fired, tile[0] * tile[1])
-        where = block.steps.start // WORD + word, block.trials.start + lane % tile[1]
-        words = reduced.ravel()[fired]
-        for counts, mask in zip(self.counts, self._masks, strict=True):
-            found = np.bincount(lane, np.bitwise_count(words & mask[where]), tile[0] * tile[1])
-            by_lane = found.astype(np.int32).reshape(tile)
-            counts[block.points, block.trials] += by_lane[:n_points, :n_trials]
+    def add(self, block: Block, activity: Activity) -> None:
+        n_points, n_trials, _ = block.shape
+        masks = self._masks[
+            :, block.steps.start // WORD : -(-block.steps.stop // WORD), block.trials
+        ]
+        masks = np.pad(masks, ((0, 0), (0, 0), (0, activity.words.shape[2] - n_trials)))
+        for counts, mask in zip(self.counts, masks, strict=True):
+            found = count_masked(activity.words, mask)[:n_points, :n_trials]
+            counts[block.points, block.trials] += found.astype(np.int32)

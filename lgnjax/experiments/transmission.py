@@ -1,22 +1,22 @@
 """Which spikes of a retinal train get through (Carandini et al. 2007)."""
 
-import functools
+from __future__ import annotations
+
 import threading
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import xarray as xr
-from jax import Array
 from numpy.typing import NDArray
 
+from lgnjax.data.once import made_once
 from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.trains import SpikeTrain
-from lgnjax.engine.kernel import WORD, Activity
-from lgnjax.engine.recorders import Block, Counts, Recorder
+from lgnjax.deferred import xr
+from lgnjax.engine.recorders import Activity, Block, Counts, Recorder
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
+from lgnjax.engine.words import count_between
 from lgnjax.errors import warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
@@ -110,7 +110,7 @@ class Transmission(Experiment):
         return min(self.duration_s or np.inf, recording.duration_s)
 
 
-@functools.lru_cache(maxsize=4)
+@made_once(4)
 def _train(settings: Transmission, recording: SpikeTrain | None) -> SpikeTrain:
     duration_s = settings._duration_s(recording)
     if recording is None:
@@ -141,7 +141,7 @@ def _binomial_se(share: NDArray[np.float64], n: NDArray[np.float64] | float) -> 
 class _Relayed(Recorder):
     """``counts[point, bin]``: the input spikes that were credited with an output spike.
 
-    Each input spike owns a span of steps, the same for all cells, so whole words are tested.
+    Each input spike owns a span of steps, the same for all cells.
     """
 
     def __init__(self, input_steps: NDArray[np.int64], bins: NDArray[np.intp], window: int) -> None:
@@ -154,11 +154,7 @@ class _Relayed(Recorder):
         self.counts = np.zeros((n_points, len(_EDGES_MS)), np.int64)
         self._last_credited = np.full((n_points, n_trials), -1)
 
-    @staticmethod
-    def reduce(activity: Activity) -> Array:
-        return activity.words
-
-    def add(self, block: Block, reduced: NDArray[Any]) -> None:
+    def add(self, block: Block, activity: Activity) -> None:
         n_points, n_trials, n_steps = block.shape
         first = self._stops.searchsorted(block.steps.start, side="right")
         spans = slice(first, self._starts.searchsorted(block.steps.stop))
@@ -168,25 +164,12 @@ class _Relayed(Recorder):
         )
         if not len(starts):
             return
-        credited = _any_spike(reduced[:, :n_points, :n_trials], starts, stops)
+        credited = count_between(activity.words, starts, stops)[:, :n_points, :n_trials] > 0
         last = self._last_credited[block.points, block.trials]
         credited[0] &= last != first  # a span that began in the chunk before counts once
         last[credited[-1]] = spans.stop - 1
-        by_span, bins = credited.sum(axis=2), self._bins[spans]
+        bins, by_bin = self._bins[spans], np.zeros((len(_EDGES_MS), n_points), np.int64)
+        for index in np.unique(bins):
+            by_bin[index] = credited[bins == index].sum(axis=0, dtype=np.uint32).sum(axis=1)
         with self._lock:
-            for index in np.unique(bins):
-                self.counts[block.points, index] += by_span[bins == index].sum(axis=0)
-
-
-def _any_spike(
-    words: NDArray[np.uint32], starts: NDArray[np.int64], stops: NDArray[np.int64]
-) -> NDArray[np.bool_]:
-    """``[span, point, trial]``: whether there is a spike in the steps from start to stop."""
-    found = np.zeros((len(starts), *words.shape[1:]), np.uint32)
-    span, word = np.arange(len(starts)), starts // WORD
-    while (open_ := word * WORD < stops[span]).any():
-        span, word = span[open_], word[open_]
-        low, high = (np.clip(steps[span] - word * WORD, 0, WORD) for steps in (starts, stops))
-        found[span] |= words[word] & (2**high - 2**low).astype(np.uint32)[:, None, None]
-        word += 1
-    return found != 0
+            self.counts[block.points] += by_bin.T

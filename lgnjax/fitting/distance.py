@@ -5,8 +5,7 @@ Gaussian, and is in Hz² (Carandini et al. 2007). ``van_rossum`` filters with a 
 and is the squared distance for each second, to which a lone missed spike adds ½ (van Rossum 2001).
 """
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax
@@ -16,15 +15,20 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
 from lgnjax.data.time import to_steps
-from lgnjax.engine.devices import CPU
+from lgnjax.data.trains import SpikeTrain
+from lgnjax.engine.binned import BinnedCounts
+from lgnjax.engine.integrate import integrate
+from lgnjax.engine.sources import Feed, Source, Spikes
 from lgnjax.engine.streams import Stream
+from lgnjax.engine.xla import CPU_OPTIONS
 from lgnjax.fitting.scan import Channel, spike_counts
 from lgnjax.fitting.segments import Segments
 from lgnjax.models.base import Model
+from lgnjax.models.columns import ModelColumns
 
 LOSSES = ("rate", "van_rossum")
 CONDUCTION = "conduction_ms"  # a parameter of the pair, not of the cell: it delays the output
-_TILE = 512  # cells in a forward launch: one shape, so one compilation
+_TILE = 512  # cells that are filtered at once: one shape, so one compilation
 _NOISE_COLUMNS = 257  # a prime, so that the draws of different segments seldom coincide
 
 Values = Mapping[str, NDArray[Any]]
@@ -78,25 +82,25 @@ class Distance:
     ) -> None:
         self.cell, self.segments, self.loss, self.smoothing_ms = cell, segments, loss, smoothing_ms
         self.filter, self.draws = Filter(loss, smoothing_ms, segments), 1
-        self._drive = {name: jnp.asarray(values) for name, values in segments.drive.items()}
+        self._drive = dict(segments.drive)
         if noise_seed is not None:
-            self._drive["noise"], self.draws = jnp.asarray(_noise(cell, segments, noise_seed)), 2
-        options = dict(CPU.compiler_options) if jax.default_backend() == "cpu" else None
-        compiled = partial(jax.jit, compiler_options=options)
-        self._forward = compiled(self._rates)
-        self._backward = compiled(jax.grad(self._summed, has_aux=True))
+            self._drive["noise"], self.draws = _noise(cell, segments, noise_seed), 2
+        self._on_device = {name: jnp.asarray(values) for name, values in self._drive.items()}
+        options = CPU_OPTIONS if jax.default_backend() == "cpu" else None
+        self._backward = jax.jit(jax.grad(self._summed, has_aux=True), compiler_options=options)
+        self._filtered = jax.jit(self._delayed_rates, compiler_options=options)
 
     def rates(
         self, values: Values, rows: NDArray[np.int64], draws: range, kernel: Filter
     ) -> NDArray[np.float32]:
         """The filtered output as ``[bin, row, draw]``."""
-        values, drive = self._cells(values, rows, draws)
-        n_cells, tiles = len(rows) * len(draws), []
+        counts = self._spike_counts(values, rows, draws)
+        delays = {k: np.repeat(x, len(draws)) for k, x in values.items() if k == CONDUCTION}
+        n_cells, tiles = counts.shape[1], []
         for first in range(0, n_cells, _TILE):
             cells = np.minimum(np.arange(first, first + _TILE), n_cells - 1)
-            own = {name: each[cells] for name, each in values.items()}
-            tile = {name: Channel(x.values, x.columns[cells]) for name, x in drive.items()}
-            tiles.append(self._forward(own, tile, kernel.spectrum))
+            own = {name: each[cells].astype(np.float32) for name, each in delays.items()}
+            tiles.append(self._filtered(counts.take(cells, axis=1), own, kernel.spectrum))
         return np.concatenate(tiles, axis=1)[:, :n_cells].reshape(-1, len(rows), len(draws))
 
     def errors(self, values: Values, rows: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -106,8 +110,10 @@ class Distance:
 
     def gradients(self, values: Values, rows: NDArray[np.int64]) -> tuple[NDArray[Any], Values]:
         """`errors`, and each row's own surrogate gradient."""
+        columns = self._columns(rows, range(self.draws))
         slopes, errors = self._backward(
-            *self._cells(values, rows, range(self.draws)),
+            {name: np.repeat(x, self.draws).astype(np.float32) for name, x in values.items()},
+            {name: Channel(x, columns[name]) for name, x in self._on_device.items()},
             self.filter.spectrum,
             self.filter.target[:, rows],
             self.segments.scored[:, rows],
@@ -115,29 +121,69 @@ class Distance:
         by_row = {k: np.asarray(x, float).reshape(len(rows), -1).sum(1) for k, x in slopes.items()}
         return np.asarray(errors, float), by_row
 
-    def _cells(
-        self, values: Values, rows: NDArray[np.int64], draws: range
-    ) -> tuple[Values, dict[str, Channel]]:
-        """One cell for each draw of each row."""
-        columns = np.repeat(rows, len(draws)).astype(np.int32)
+    def _columns(self, rows: NDArray[np.int64], draws: range) -> dict[str, NDArray[np.int32]]:
+        """Of each channel's drive, for each draw of each row."""
+        own = np.repeat(rows, len(draws)).astype(np.int32)
         noise = ((2 * rows[:, None] + draws).ravel() % _NOISE_COLUMNS).astype(np.int32)
-        return (
-            {name: np.repeat(x, len(draws)).astype(np.float32) for name, x in values.items()},
-            {k: Channel(x, noise if k == "noise" else columns) for k, x in self._drive.items()},
-        )
+        return {name: noise if name == "noise" else own for name in self._drive}
 
-    def _rates(self, values: Any, drive: Any, spectrum: Any) -> Any:
+    def _spike_counts(self, values: Values, rows: NDArray[np.int64], draws: range) -> NDArray[Any]:
+        """``[bin, row and draw]``. The engine takes every distinct cell through every segment."""
+        names = [name for name in values if name != CONDUCTION]
+        table = np.array([*(values[name] for name in names), np.zeros(len(rows))], np.float32)
+        distinct, point = np.unique(table, axis=1, return_inverse=True)
+        models = ModelColumns(self.cell, dict(zip(names, distinct, strict=False)), len(distinct.T))
+        used, segment = np.unique(rows, return_inverse=True)
+        sources: dict[str, Source] = {
+            name: _Columns(self._drive[name], columns)
+            for name, columns in self._columns(used, draws).items()
+        }
         dt_ms, per_bin = self.segments.dt_ms, self.segments.steps_per_bin
-        own = {name: each for name, each in values.items() if name != CONDUCTION}
+        if "noise" in self.cell.inputs:
+            sources.setdefault("noise", Spikes([SpikeTrain([])], dt_ms))
+        n_steps, trials = len(self.segments.target) * per_bin, range(len(used) * len(draws))
+        binned = BinnedCounts(np.arange(0, n_steps, per_bin), np.min_scalar_type(per_bin))
+        integrate(
+            models,
+            sources,
+            [binned],
+            trials=trials,
+            n_steps=n_steps,
+            dt_ms=dt_ms,
+            seed=0,
+            check=False,
+        )
+        first = point.ravel() * len(trials) + segment * len(draws)
+        cells = (first[:, None] + np.arange(len(draws))).ravel()
+        return binned.by_bin.reshape(len(binned.by_bin), -1).take(cells, axis=1)
+
+    def _delayed_rates(self, counts: Any, values: Any, spectrum: Any) -> Any:
         if CONDUCTION in values:  # as a phase, which is smooth in fractions of a bin
             phases = jnp.linspace(0, jnp.pi / self.segments.bin_ms, len(spectrum))
             spectrum *= jnp.exp(-1j * values[CONDUCTION][:, None] * phases)
-        return filtered(spike_counts(self.cell, own, drive, dt_ms, per_bin), spectrum)
+        return filtered(counts.astype(jnp.float32), spectrum)
 
     def _summed(self, values: Any, drive: Any, spectrum: Any, target: Any, scored: Any) -> Any:
-        rates = self._rates(values, drive, spectrum).reshape(*target.shape, -1)
+        own = {name: each for name, each in values.items() if name != CONDUCTION}
+        counts = spike_counts(
+            self.cell, own, drive, self.segments.dt_ms, self.segments.steps_per_bin
+        )
+        rates = self._delayed_rates(counts, values, spectrum).reshape(*target.shape, -1)
         errors = _errors(rates, target, scored)
         return errors.sum(), errors
+
+
+class _Columns(Source):
+    """Trial ``i`` gets ``values[:, columns[i]]``."""
+
+    def __init__(self, values: NDArray[Any], columns: NDArray[np.int32]) -> None:
+        self._values, self._columns = values, columns
+
+    def feed(self, feed: Feed) -> Iterator[NDArray[Any]]:
+        columns = self._columns.take(feed.trials, mode="clip")
+        for chunk in feed.chunks():
+            values = self._values[chunk.start : chunk.stop].take(columns, axis=1)
+            yield feed.windows(np.pad(values, ((0, len(chunk) - len(values)), (0, 0))))
 
 
 def _errors(rates: Any, target: Any, scored: Any) -> Any:

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lgnjax.engine.kernel import as_float32
+from lgnjax.engine.cell import as_float32
 from lgnjax.models.base import Drive, Model
 
 BLOCK = 4

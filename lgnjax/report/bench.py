@@ -10,13 +10,22 @@ from lgnjax.report.style import colours, log_axis, new_figure
 
 
 def bench_text(result: dict[str, Any]) -> str:
-    speeds = [("model", "batch", "million neuron-steps/s", "range", "compile_s")]
+    speeds = [("model", "kernel", "batch", "million neuron-steps/s", "range", "compile_s")]
     gradients = [("model", "cells × steps", "gradient_s", "compile_s")]
     for name, model in result["models"].items():
         for row in model["batches"]:
             low, high = np.divide(row["neuron_steps_per_s_range"], 1e6)
             speed, span = f"{row['neuron_steps_per_s'] / 1e6:,.0f}", f"{low:,.0f} to {high:,.0f}"
-            speeds.append((name, f"{row['batch_size']:,}", speed, span, f"{row['compile_s']:.1f}"))
+            speeds.append(
+                (
+                    name,
+                    row["kernel"],
+                    f"{row['batch_size']:,}",
+                    speed,
+                    span,
+                    f"{row['compile_s']:.1f}",
+                )
+            )
         row = model["gradient"]
         size = f"{row['cells']} × {row['steps']:,}"
         gradients.append((name, size, f"{row['step_s']:.3f}", f"{row['compile_s']:.1f}"))

@@ -21,6 +21,7 @@ def describe(result: xr.Dataset) -> str:
     about = result.attrs
     version = json.loads(about["versions"])["lgnjax"]
     where = f" on {about['device']}" if about["device"] else ""
+    where += f", with the kernel {about['kernel']}" if about.get("kernel") else ""
     lines = [f"{about['experiment']}, run {about['created']} by lgnjax {version}{where}"]
     lines += [
         f"input: {path} (SHA-256 {x[:12]})" for path, x in json.loads(about["input_sha256"]).items()
@@ -43,10 +44,14 @@ def format_table(result: xr.Dataset, variables: Sequence[str] = (), most_rows: i
     n_rows, half = math.prod(shape), most_rows // 2
     shown = range(n_rows) if n_rows <= most_rows else [*range(half), *range(n_rows - half, n_rows)]
     rows = [[*dimensions, *names]]
+    columns = {
+        x: result.variables[x] for name in names for x in (name, f"{name}_sd") if x in result
+    }
     for flat in shown:
         at = dict(zip(dimensions, np.unravel_index(flat, shape or [1]), strict=False))
-        labels = [_number(result[name].values[index], 6) for name, index in at.items()]
-        rows.append(labels + [_cell(result.isel(at), name) for name in names])
+        labels = [_number(result.variables[name].values[index], 6) for name, index in at.items()]
+        point = {k: x.values[tuple(at[str(d)] for d in x.dims)] for k, x in columns.items()}
+        rows.append(labels + [_cell(point, name) for name in names])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     if n_rows > most_rows:
@@ -83,9 +88,9 @@ def _cells(values: np.ndarray) -> Iterator[str]:
     return (guard_cell(value) if isinstance(value, str) else str(value) for value in values)
 
 
-def _cell(point: xr.Dataset, name: str) -> str:
-    sd = point[f"{name}_sd"].item() if f"{name}_sd" in point else None
-    return rounded(point[name].item(), sd, nan="nan")
+def _cell(point: dict[str, Any], name: str) -> str:
+    value, sd = (np.asarray(point.get(x)).item() for x in (name, f"{name}_sd"))
+    return rounded(value, sd, nan="nan")
 
 
 def rounded(value: Any, sd: float | None = None, nan: str = "–") -> str:

@@ -1,17 +1,19 @@
 """From the results of batches of points to one labelled dataset."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
+from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
-from lgnjax.sweep.results import Results
+from lgnjax.sweep.results import Results, joined
 
-_Rows = tuple[NDArray[np.int64], xr.Variable, dict[str, xr.Variable]]
+_Rows = tuple[NDArray[np.int64], "xr.Variable", dict[str, "xr.Variable"]]
 """Some points, their values of one variable, and the labels of its dimensions."""
 
 
@@ -26,7 +28,8 @@ class Assembly:
         self._rows: dict[str, list[_Rows]] = {}
         self._labels: dict[str, xr.Variable] = {}
         self._reasons: dict[str, tuple[int, str]] = {}
-        self._devices: set[str] = set()
+        self.computed_by = {"device": "", "kernel": ""}
+        """As a result's attributes."""
 
     @property
     def is_empty(self) -> bool:
@@ -40,10 +43,6 @@ class Assembly:
     def reasons(self) -> dict[str, str]:
         return {status: reason for status, (_, reason) in self._reasons.items()}
 
-    @property
-    def device(self) -> str:
-        return "; ".join(sorted(self._devices - {""}))
-
     def check_names(self, results: Results) -> None:
         names = {name for key, x in results.variables.items() for name in (key, *x.dims)}
         if taken := sorted(self._coordinates.keys() & names):
@@ -54,7 +53,8 @@ class Assembly:
 
     def add(self, points: NDArray[np.int64], results: Results) -> None:
         self.check_names(results)
-        self._devices.update(results.device.split("; "))
+        for name, known in self.computed_by.items():
+            self.computed_by[name] = joined([known, getattr(results, name)])
         for status in np.unique(results.status).tolist():
             which = points[results.status == status]
             self._status[which] = self._codes.setdefault(status, len(self._codes))

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.engine.devices import CPU
+from lgnjax.engine.tiles import MOST_LANES
 from lgnjax.experiments.base import Size, split_evenly
 from lgnjax.sweep.tasks import Setting
 
-# On a CPU, a task fills half a tile, and then takes points until it is some seconds long.
-_TASK_LANES, _TASK_STEPS, _TASK_POINTS, _TASK_BYTES = 512, 2e9, 2048, 256 << 20
+# On a CPU, a task has enough cells to fill two cores, and takes points until it is a second long.
+_TASK_LANES, _TASK_STEPS, _TASK_POINTS, _TASK_BYTES = 2048, 2e9, 16384, 256 << 20
 
 
 @dataclass(eq=False)
@@ -48,5 +49,8 @@ class Group:
 
 
 def _split(points: NDArray[np.int64], most: int) -> list[NDArray[np.int64]]:
-    spans = split_evenly(len(points), math.ceil(len(points) / most)) if len(points) else []
-    return [points[span.start : span.stop] for span in spans]
+    """Evenly; if the batches are large, in whole groups of the fused loop."""
+    unit = MOST_LANES if most >= 2 * MOST_LANES else 1
+    n_units = math.ceil(len(points) / unit)
+    spans = split_evenly(n_units, math.ceil(n_units / (most // unit))) if n_units else []
+    return [points[span.start * unit : span.stop * unit] for span in spans]

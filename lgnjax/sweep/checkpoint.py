@@ -7,18 +7,20 @@ Each file is an archive with the keys of its points, and makes sense without the
     BATCH.done.npz              the results of those points, which replace their parts
 """
 
+from __future__ import annotations
+
 import hashlib
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import xarray as xr
 from numpy.typing import NDArray
 
+from lgnjax.deferred import xr
 from lgnjax.sweep.archive import DamagedError, read_archive, remove, write_archive
 from lgnjax.sweep.keys import Keys
-from lgnjax.sweep.results import Results
+from lgnjax.sweep.results import UNNAMED_KERNEL, Results
 
 _OURS = re.compile(r"sweep\.npz|[0-9a-f]{32}\.(tmp|done\.npz|\d+-\d+\.part\.npz)")
 
@@ -36,6 +38,7 @@ class Part(NamedTuple):
     trials: range
     arrays: dict[str, NDArray[Any]]
     device: str
+    kernel: str
 
 
 class Checkpoint:
@@ -70,7 +73,8 @@ class Checkpoint:
             return None
 
     def save_part(self, part: Part) -> None:
-        header = {"trials": [part.trials.start, part.trials.stop], "device": part.device}
+        trials = [part.trials.start, part.trials.stop]
+        header = {"trials": trials, "device": part.device, "kernel": part.kernel}
         arrays = {"keys": part.keys} | {f"array.{name}": x for name, x in part.arrays.items()}
         write_archive(self._part_path(part.keys, part.trials), header, arrays)
 
@@ -86,11 +90,12 @@ class Checkpoint:
                 }
                 for kind in ("variables", "labels")
             )
-            status, reasons, device = arrays["status"], header["reasons"], header["device"]
-            yield arrays["keys"], Results(status, reasons, variables, labels, device)
+            status, reasons = arrays["status"], header["reasons"]
+            yield arrays["keys"], Results(status, reasons, variables, labels, *_computed_by(header))
 
     def save_results(self, keys: Keys, results: Results) -> None:
         header: dict[str, Any] = {"reasons": results.reasons, "device": results.device}
+        header["kernel"] = results.kernel
         arrays: dict[str, Any] = {"keys": keys, "status": results.status}
         for kind, variables in ("variables", results.variables), ("labels", results.labels):
             header[kind] = {name: (x.dims, x.attrs) for name, x in variables.items()}
@@ -127,4 +132,8 @@ def _name(keys: Keys) -> str:
 
 def _part(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Part:
     own = {name.removeprefix("array."): x for name, x in arrays.items() if name != "keys"}
-    return Part(arrays["keys"], range(*header["trials"]), own, header["device"])
+    return Part(arrays["keys"], range(*header["trials"]), own, *_computed_by(header))
+
+
+def _computed_by(header: Mapping[str, Any]) -> tuple[str, str]:
+    return header["device"], header.get("kernel", UNNAMED_KERNEL)

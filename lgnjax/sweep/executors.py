@@ -35,8 +35,13 @@ class Executor(AbstractContextManager["Executor"]):
     lanes: int
     """The neurons in a tile, where the jobs run."""
 
-    def completed(self, jobs: Iterable[tuple[Tag, Job]]) -> Iterator[tuple[Tag, Any]]:
-        """Each job's tag and result, as it ends. Few are in flight: two for each slot."""
+    def completed(
+        self, jobs: Iterable[tuple[Tag, Job]], meanwhile: Callable[[], None] | None = None
+    ) -> Iterator[tuple[Tag, Any]]:
+        """Each job's tag and result, as it ends. Few are in flight: two for each slot.
+
+        `meanwhile` is called once, when the first jobs are under way.
+        """
         jobs, ended = iter(jobs), queue.SimpleQueue[Any]()
         flying: dict[Any, tuple[Tag, Job]] = {}
         while True:
@@ -45,12 +50,19 @@ class Executor(AbstractContextManager["Executor"]):
                 future.add_done_callback(ended.put)
             if not flying:
                 return
+            if meanwhile:
+                self._wait_until_under_way()
+                meanwhile()
+                meanwhile = None
             try:
                 future = ended.get(timeout=1)  # meanwhile, workers may join
             except queue.Empty:
                 continue
             tag, job = flying.pop(future)
             yield tag, self._result(future, job)
+
+    def _wait_until_under_way(self) -> None:
+        pass
 
     def _slots(self) -> int:
         raise NotImplementedError
@@ -67,6 +79,7 @@ class Threads(Executor):
 
     def __init__(self, device: str | None, advance: Callable[[int], None]) -> None:
         self._advance, self._stopped = advance, threading.Event()
+        self._under_way = threading.Event()
         self._execution = Execution(find_machine(device), self._on_progress)
         self._threads = ThreadPoolExecutor(self._slots(), thread_name_prefix="lgnjax-task")
         self.lanes = self._execution.machine.policy.lanes
@@ -78,6 +91,10 @@ class Threads(Executor):
         self._stopped.set()
         self._threads.shutdown(cancel_futures=True)
 
+    def _wait_until_under_way(self) -> None:
+        """Compiling needs the interpreter, and simulating hardly does."""
+        self._under_way.wait(timeout=1)
+
     def _slots(self) -> int:
         return self._execution.machine.n_slots
 
@@ -87,6 +104,7 @@ class Threads(Executor):
     def _on_progress(self, amount: int) -> None:
         if self._stopped.is_set():
             raise CancelledError
+        self._under_way.set()
         self._advance(amount)
 
 

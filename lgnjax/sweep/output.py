@@ -1,5 +1,7 @@
 """Where a run puts its work, and what it can take over from earlier runs."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
+from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
 from lgnjax.sweep import store
@@ -53,7 +55,7 @@ class Output:
     def finish(self) -> xr.Dataset:
         if self._assembly.is_empty and "failed" in self._assembly.reasons:
             raise InputError(self._assembly.reasons["failed"])
-        attributes = self._attributes | {"device": self._assembly.device, "created": store.now()}
+        attributes = self._attributes | self._assembly.computed_by | {"created": store.now()}
         result = self._assembly.dataset().assign_attrs(attributes)
         release_freed_memory()
         return result
@@ -88,7 +90,7 @@ class StoredOutput(Output):
 
     def load_part(self, block: Block, trials: range) -> Simulated | None:
         part = self._checkpoint.part(self._index.keys[block.batch], trials)
-        return Simulated(part.arrays, part.device) if part else None
+        return Simulated(part.arrays, part.device, part.kernel) if part else None
 
     def save_part(self, block: Block, trials: range, simulated: Simulated) -> None:
         self._checkpoint.save_part(Part(self._index.keys[block.batch], trials, *simulated))

@@ -13,6 +13,7 @@ from lgnjax.data.parameters import Parameters
 from lgnjax.errors import InputError
 from lgnjax.experiments.base import Size
 from lgnjax.models.base import Model
+from lgnjax.models.columns import ModelColumns
 from lgnjax.sweep.batches import Group
 from lgnjax.sweep.code import code_digest
 from lgnjax.sweep.definition import (
@@ -64,14 +65,16 @@ class Plan:
                 f"model's numbers, and the most is {_MAX_VARIANTS:,}. Use fewer values."
             )
         self._variants = {at: self._variant(at) for at in np.ndindex(self._variant_shape)}
+        self._in_order = list(self._variants.values())
         self._code_digest: Callable[[type], list[str]] = functools.cache(code_digest)
         self._group_of = self._group()
         by_input: dict[int, list[Group]] = {}  # so that a worker needs one input at a time
-        for group in dict.fromkeys(self._group_of.values()):
+        for group in dict.fromkeys(self._group_of):
             by_input.setdefault(id(group.setting.recording), []).append(group)
         self._groups = [group for groups in by_input.values() for group in groups]
         self._check_size()
         self._check_traced_values()
+        self._axes = {key: np.array(self._grid[key], np.float64) for key in self._traced}
         self._check_some_point_is_valid()
 
     @property
@@ -109,11 +112,12 @@ class Plan:
 
     def neuron_steps_of(self, points: NDArray[np.int64], n_trials: int | None = None) -> int:
         """For all the trials of these points, or for so many."""
-        sizes = Counter[Size]()
-        for start in range(0, len(points), _POINTS_AT_ONCE):
-            at = self._variants_at(points[start : start + _POINTS_AT_ONCE])
-            sizes.update(self._group_of[each].size for each in at)
-        return sum(n * (n_trials or size.n_trials) * size.n_steps for size, n in sizes.items())
+        counts = np.bincount(self._variants_at(points), minlength=len(self._variants)).tolist()
+        sizes = (group.size for group in self._group_of)
+        return sum(
+            n * (n_trials or size.n_trials) * size.n_steps
+            for n, size in zip(counts, sizes, strict=True)
+        )
 
     def blocks(
         self,
@@ -134,9 +138,7 @@ class Plan:
             batches = [*begun_in.get(group, []), *group.batches(todo, lanes)]
             widest = max(map(len, batches), default=0)
             for batch in batches:
-                made = dict(zip(batch.tolist(), self._models(batch), strict=True))
-                models = [x for x in made.values() if isinstance(x, Model)]
-                invalid = {point: x for point, x in made.items() if isinstance(x, str)}
+                models, invalid = self._models(batch)
                 parts = group.parts() if models else []
                 tasks = [Task(group.setting, models, trials, widest) for trials in parts]
                 yield Block(group.setting, batch, tasks, invalid)
@@ -144,19 +146,17 @@ class Plan:
     def keys(self) -> Keys:
         """Each point's key. It does not depend on which of the point's values are on the grid."""
         keys, seen = np.empty(self.n_points, KEY), Counter[str]()
-        axes = {key: np.array(self._grid[key], np.float64) for key in self._traced}
-        for at, variant in self._variants.items():
+        for (at, variant), group in zip(self._variants.items(), self._group_of, strict=True):
             traced = dict(sorted(variant.model_class.traced_among(variant.model_values).items()))
-            group, points = self._group_of[at], self._points_of(at)
+            points = self._points_of(at)
             seen[twin := digest([group.identity, traced])] += 1  # two cases may be the same
             shared = digest([group.identity, list(traced), seen[twin]])
             for some in np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE)):
                 rows = np.tile(np.array(list(traced.values()), np.float64), (len(some), 1))
                 places = np.unravel_index(some, self._shape)
                 for key, axis in self._traced.items():
-                    rows[:, list(traced).index(key.removeprefix("model."))] = axes[key][
-                        places[axis]
-                    ]
+                    column = list(traced).index(key.removeprefix("model."))
+                    rows[:, column] = self._axes[key][places[axis]]
                 keys[some] = make_keys(shared, rows)
         return keys
 
@@ -229,9 +229,10 @@ class Plan:
         code = [self._code_digest(x) for x in (type(variant.experiment), variant.model_class)]
         return digest([self.definition.experiment, settings, files, variant.model_name, code])
 
-    def _group(self) -> dict[tuple[int, ...], Group]:
+    def _group(self) -> list[Group]:
+        """Each variant's group."""
         groups: dict[str, Group] = {}
-        group_of = {}
+        group_of = []
         for at, variant in self._variants.items():
             traced = variant.model_class.traced_among(variant.model_values)
             static = {name: x for name, x in variant.model_values.items() if name not in traced}
@@ -240,7 +241,7 @@ class Plan:
                 size = variant.experiment.size(recording)
                 groups[key] = Group(Setting(variant.experiment, recording), size, key)
             groups[key].points.append(self._points_of(at))
-            group_of[at] = groups[key]
+            group_of.append(groups[key])
         return group_of
 
     def _points_of(self, variant: tuple[int, ...]) -> NDArray[np.int64]:
@@ -251,34 +252,41 @@ class Plan:
         places: Any = np.ix_(*axes)
         return np.ravel(np.ravel_multi_index(places, self._shape))
 
-    def _variants_at(self, points: NDArray[np.int64]) -> list[tuple[int, ...]]:
-        places = zip(np.unravel_index(points, self._shape), self._variant_shape, strict=True)
-        return list(zip(*((place % n).tolist() for place, n in places), strict=True))
-
-    def _models(self, points: NDArray[np.int64]) -> Iterator[Model | str]:
-        """Each point's model, or the reason why it has none."""
+    def _variants_at(self, points: NDArray[np.int64]) -> NDArray[np.intp]:
+        """Each point's place in the order of the variants."""
         places = np.unravel_index(points, self._shape)
-        columns = [
-            (key.removeprefix("model."), [self._grid[key][i] for i in places[axis].tolist()])
-            for key, axis in self._traced.items()
-        ]
-        for n, at in enumerate(self._variants_at(points)):
-            variant = self._variants[at]
-            model = object.__new__(variant.model_class)
-            vars(model).update(variant.model_values)
-            for name, column in columns:
-                vars(model)[name] = column[n]
-            try:
-                if type(model).__post_init__ is Parameters.__post_init__:
-                    model.check()  # its values have been checked one by one, which is slow
-                else:
-                    model.__post_init__()
-                model.check_step(variant.experiment.dt_ms)
-                variant.experiment.check_model(model)
-            except InputError as error:
-                yield str(error)
+        return np.ravel_multi_index(places, self._variant_shape, mode="wrap")
+
+    def _models(self, points: NDArray[np.int64]) -> tuple[Sequence[Model], dict[int, str]]:
+        """The models of some points of one group, and why the other points have none."""
+        used, which = np.unique(self._variants_at(points), return_inverse=True)
+        variants = [self._in_order[n] for n in used]
+        first, places = variants[0], np.unravel_index(points, self._shape)
+        columns = {
+            name: np.array([variant.model_values[name] for variant in variants])[which]
+            for name, value in first.model_class.traced_among(first.model_values).items()
+            if any(variant.model_values[name] != value for variant in variants)
+        }
+        for key, axis in self._traced.items():
+            columns[key.removeprefix("model.")] = self._axes[key][places[axis]]
+        common = object.__new__(first.model_class).with_arrays(**first.model_values)
+        models = ModelColumns(common, columns, len(points))
+        is_plain = type(common).__post_init__ is Parameters.__post_init__
+
+        def check(model: Model) -> None:
+            if is_plain:
+                model.check()  # its values have been checked one by one, which is slow
             else:
-                yield model
+                model.__post_init__()
+            model.check_step(first.experiment.dt_ms)
+            first.experiment.check_model(model)
+
+        refused = models.refusals(check)
+        valid = models[np.delete(np.arange(len(points)), list(refused))]
+        invalid = {int(points[n]): reason for n, reason in refused.items()}
+        return valid if is_plain else [
+            model.from_values(model.values()) for model in valid
+        ], invalid
 
     def _sizes(self) -> list[tuple[int, Size]]:
         return [(sum(map(len, group.points)), group.size) for group in self._groups]
@@ -299,11 +307,11 @@ class Plan:
             )
 
     def _check_some_point_is_valid(self) -> None:
-        for start in range(0, self.n_points, 1024):
-            for made in self._models(np.arange(start, min(start + 1024, self.n_points))):
-                if isinstance(made, Model):
-                    return
-        raise InputError(made)
+        for batch in (batch for group in self._groups for batch in group.batches()):
+            models, invalid = self._models(batch)
+            if models:
+                return
+        raise InputError(invalid[max(invalid)])
 
 
 def _as_used(key: str, written: Any, variant: Variant) -> Any:

@@ -1,12 +1,15 @@
 """Running a sweep."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
+from lgnjax import deferred
+from lgnjax.deferred import xr
+from lgnjax.engine.kernels import check_kernel
 from lgnjax.sweep.definition import DefinitionSource
 from lgnjax.sweep.executors import Executor, Job, choose_executor
 from lgnjax.sweep.output import Output, open_output
@@ -26,8 +29,9 @@ def run(
     force: bool = False,
     device: str | None = None,
     workers: int | None = None,
-    client: "Client | str | None" = None,
+    client: Client | str | None = None,
     progress: bool = False,
+    kernel: str = "auto",
 ) -> xr.Dataset:
     """Run a sweep and return its result.
 
@@ -41,7 +45,11 @@ def run(
         workers: Run on this many new Dask workers, on this machine.
         client: Run on the cluster of this `distributed.Client`, or of this scheduler address.
         progress: Show progress and the time left on stderr.
+        kernel: ``"fused"`` for the compiled time loop, or ``"scan"`` for JAX's. Both give the same
+            bits on a CPU, where ``"auto"`` is the first if the model allows it. On a GPU
+            ``"auto"`` is the second.
     """
+    check_kernel(kernel)
     plan, say = Plan(definition, overrides), notes(progress)
     start_executor = choose_executor(device, workers, client)
     with open_output(plan, None if output is None else Path(output), force) as target:
@@ -58,7 +66,8 @@ def run(
                 show_progress(plan.definition.name, plan.neuron_steps, progress, done) as advance,
                 start_executor(advance, say) as executor,
             ):
-                _execute(plan.blocks(target.todo, target.begun, executor.lanes), executor, target)
+                blocks = plan.blocks(target.todo, target.begun, executor.lanes)
+                _execute(blocks, executor, target, kernel)
         return target.finish()
 
 
@@ -69,7 +78,7 @@ def dry_run(
     return Plan(definition, overrides).summary()
 
 
-def _execute(blocks: Iterable[Block], executor: Executor, target: Output) -> None:
+def _execute(blocks: Iterable[Block], executor: Executor, target: Output, kernel: str) -> None:
     """Store each task as it ends, and analyse each block once it has all its parts."""
     parts: dict[Block, list[Any]] = {}
 
@@ -83,9 +92,9 @@ def _execute(blocks: Iterable[Block], executor: Executor, target: Output) -> Non
             parts[block] = [target.load_part(block, task.trials) for task in block.tasks]
             missing = [n for n, part in enumerate(parts[block]) if part is None]
             settle(block)
-            yield from (((block, n), block.tasks[n].job()) for n in missing)
+            yield from (((block, n), block.tasks[n].job(kernel)) for n in missing)
 
-    for (block, n), part in executor.completed(jobs()):
+    for (block, n), part in executor.completed(jobs(), deferred.load):
         if isinstance(part, Simulated):
             target.save_part(block, block.tasks[n].trials, part)
         parts[block][n] = part

@@ -3,6 +3,8 @@
 HDF5 is always handed an open file, so that it asks the file system for no lock of its own.
 """
 
+from __future__ import annotations
+
 import json
 import os
 import platform
@@ -11,11 +13,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import h5netcdf
-import h5py
 import numpy as np
-import xarray as xr
 
+from lgnjax.deferred import h5netcdf, h5py, xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
 from lgnjax.sweep.archive import (
@@ -38,7 +38,7 @@ _PACKAGES = ("lgnjax", "jax", "jaxlib", "numpy", "scipy", "xarray")
 _POINTS = "_points"  # the group with what extending the sweep needs
 
 
-def provenance(plan: "Plan") -> dict[str, Any]:
+def provenance(plan: Plan) -> dict[str, Any]:
     """A result's attributes. Nested ones are JSON."""
     versions = {"python": platform.python_version()} | {x: installed(x) for x in _PACKAGES}
     return {
@@ -52,6 +52,7 @@ def provenance(plan: "Plan") -> dict[str, Any]:
         "headline": json.dumps(plan.resolver.experiment_class.headline),
         "versions": json.dumps(versions),
         "device": "",
+        "kernel": "",
         "created": now(),
     }
 
@@ -171,4 +172,4 @@ def _unfinished(path: Path, manifest: Manifest, extends: bool) -> xr.Dataset:
         + (f"; {n_trials:,} of their trials are stored" if n_trials else "")
         + ". Unless it is still running, run the sweep again to go on."
     )
-    return assembly.dataset().assign_attrs(manifest.attributes, device=assembly.device)
+    return assembly.dataset().assign_attrs(manifest.attributes | assembly.computed_by)

@@ -2,6 +2,7 @@
 
 import ctypes
 import dataclasses
+import functools
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.engine.integrate import DeviceMemoryError, Execution
-from lgnjax.errors import InputError
+from lgnjax.engine.integrate import Execution
+from lgnjax.errors import InputError, RunError
 from lgnjax.experiments.base import Arrays, Batch, Experiment
 from lgnjax.models.base import Model
 from lgnjax.sweep.executors import Job
-from lgnjax.sweep.results import Results, plain
+from lgnjax.sweep.results import Results, joined, plain
 
 _FINITE = "_finite"  # the array that a task adds to the experiment's own
 _DIVERGED = "The model's state became NaN or infinite. Try milder values or a lower dt_ms."
@@ -38,6 +39,7 @@ class Setting:
 class Simulated(NamedTuple):
     arrays: Arrays
     device: str
+    kernel: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Task:
     batch_points: int
 
     def run(self, execution: Execution) -> Arrays:
-        execution = Execution(execution.machine, execution.on_progress, self.batch_points)
+        execution = dataclasses.replace(execution, batch_points=self.batch_points)
         experiment, recording = self.setting.experiment, self.setting.recording
         batch = Batch(experiment, self.models, self.trials, recording, execution)
         arrays = experiment.simulate(batch) | {_FINITE: batch.finite}
@@ -58,19 +60,22 @@ class Task:
         # One layout, stored or not, since the order of a later sum depends on it.
         return {name: np.asarray(array, order="C") for name, array in arrays.items()}
 
-    def job(self) -> Job:
+    def job(self, kernel: str = "auto") -> Job:
         """The task with its recording apart, which a worker needs only once."""
         experiment, recording = self.setting.experiment, self.setting.recording
         bare = dataclasses.replace(self, setting=Setting(experiment, None))
         size = len(self.models) * len(self.trials) * experiment.size(recording).n_steps
-        return Job(bare._attempt, recording, size, (type(experiment), type(self.models[0])))
+        attempt = functools.partial(bare._attempt, kernel)
+        return Job(attempt, recording, size, (type(experiment), type(self.models[0])))
 
-    def _attempt(self, recording: Any, execution: Execution) -> Simulated | InputError:
+    def _attempt(self, kernel: str, recording: Any, execution: Execution) -> Simulated | InputError:
         """An experiment's refusal is a result, which would be the same on any machine."""
         task = dataclasses.replace(self, setting=Setting(self.setting.experiment, recording))
+        execution = dataclasses.replace(execution, kernel=kernel, kernels_used=set())
         try:
-            return Simulated(task.run(execution), execution.machine.description)
-        except DeviceMemoryError:
+            arrays = task.run(execution)
+            return Simulated(arrays, execution.machine.description, joined(execution.kernels_used))
+        except RunError:
             raise
         except InputError as error:
             return InputError(str(error))
@@ -113,5 +118,7 @@ class Block:
             result = result.isel(point=finite)
         variables = {str(x): plain(result.variables[x]) for x in result.data_vars if x != "status"}
         labels = {str(name): plain(result.variables[name]) for name in result.indexes}
-        device = "; ".join({part.device for part in simulated})
-        return Results(status.astype(str), reasons, variables, labels, device)
+        _, devices, kernels = zip(*simulated, strict=True)
+        return Results(
+            status.astype(str), reasons, variables, labels, joined(devices), joined(kernels)
+        )

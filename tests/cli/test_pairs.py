@@ -98,7 +98,7 @@ class MyCell(Model):
 
 
 def test_a_users_own_model_is_fitted_checked_and_saved(cli, tmp_path, monkeypatch):
-    (tmp_path / "my_lab.py").write_text(USERS_MODEL)
+    (tmp_path / "pairs_lab.py").write_text(USERS_MODEL)
     monkeypatch.syspath_prepend(tmp_path)
     pre = np.cumsum(np.random.default_rng(1).integers(20, 500, 800)) / 10_000
     v, post = 0.0, []
@@ -110,9 +110,9 @@ def test_a_users_own_model_is_fitted_checked_and_saved(cli, tmp_path, monkeypatc
     (tmp_path / "pair.csv").write_text("\n".join(["train,time_s", *rows]))
 
     flags = "--loss van_rossum --folds 3 --profiles --stability 2 -o fit.json --figure f.svg"
-    outcome = cli("fit", *PAIR, "--model", "my_lab:MyCell", *flags.split())
+    outcome = cli("fit", *PAIR, "--model", "pairs_lab:MyCell", *flags.split())
     saved, found = load_fit("fit.json"), json.loads((tmp_path / "fit.json").read_text())["fit"]
-    assert (saved.model, saved.parameters["label"]) == ("my_lab:MyCell", "mine")
+    assert (saved.model, saved.parameters["label"]) == ("pairs_lab:MyCell", "mine")
     assert saved.parameters["jump"] == pytest.approx(0.7, rel=0.03)
     assert (found["undetermined"], found["bits_per_spike"]) == (["unused_ms"], None)
     assert found["variance_explained_percent"] > 95

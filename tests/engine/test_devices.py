@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from lgnjax import InputError, Summation
 from lgnjax.engine import integrate as engine
+from lgnjax.engine import scan
 from lgnjax.engine.devices import Machine, Policy, find_machine, gpu_machine, gpu_policy
 from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import Counts, Psth, Raster, SpikeTimes, Voltage
@@ -30,7 +32,7 @@ def job(machine, models=MODELS_OF_A_JOB, recorders=None, n_steps=2000):
         n_steps=n_steps,
         dt_ms=0.1,
         seed=0,
-        execution=engine.Execution(machine, done.append),
+        execution=engine.Execution(machine, done.append, kernel="scan"),
     )
     assert sum(done) == len(models) * 64 * n_steps
     return [recorder.counts.tolist() for recorder in recorders]
@@ -40,14 +42,12 @@ def job(machine, models=MODELS_OF_A_JOB, recorders=None, n_steps=2000):
 def test_every_kernel_lowers_for_cuda_without_callbacks_or_float64(name, monkeypatch):
     lowered = {}
 
-    def export(kernel, method, device, *arguments):
-        function = jax.jit(getattr(kernel, method))
-        lowered[method] = jax.export.export(function, platforms=["cuda"])(*arguments).mlir_module()
-        if method == "advance":
-            raise InterruptedError
-        return lambda *arguments: jax.eval_shape(function, *arguments)
+    def export(function, static, device, *arguments):
+        exported = jax.export.export(jax.jit(partial(function, *static)), platforms=["cuda"])
+        lowered["advance"] = exported(*arguments).mlir_module()
+        raise InterruptedError
 
-    monkeypatch.setattr(engine, "compile_kernel", export)
+    monkeypatch.setattr(scan, "launch", export)
     recorders = [Counts(), Psth(), SpikeTimes(), Raster(100, 10), Voltage()]
     with pytest.raises(InterruptedError):
         job(gpu_machine({jax.devices("cpu")[0]: 16 << 30}), [find_model(name)()] * 2, recorders)
@@ -64,18 +64,15 @@ def machine():
 
 def limit_memory(monkeypatch, most_lanes, after=0):
     """Wider tiles fail, once so many launches have gone well. Returns the widths launched."""
-    compile_kernel, count, widths = engine.compile_kernel, itertools.count(), []
+    launch, count, widths = scan.launch, itertools.count(), []
 
-    def limited(kernel, method, *arguments):
-        def launch(*values):
-            widths.append(kernel.n_points * kernel.n_trials)
-            if next(count) >= after and widths[-1] > most_lanes:
-                raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-            return compile_kernel(kernel, method, *arguments)(*values)
+    def limited(function, static, *arguments):
+        widths.append(static[0].n_points * static[0].n_trials)
+        if next(count) >= after and widths[-1] > most_lanes:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return launch(function, static, *arguments)
 
-        return launch if method == "advance" else compile_kernel(kernel, method, *arguments)
-
-    monkeypatch.setattr(engine, "compile_kernel", limited)
+    monkeypatch.setattr(scan, "launch", limited)
     return widths
 
 

@@ -48,9 +48,11 @@ def job(request):
     [(dataclasses.replace(CPU, lanes=80, chunk_bytes=1), 3), (gpu_policy(1 << 30), 1)],
     ids=["narrow", "as for a GPU"],
 )
-def test_tiles_change_no_spike(job, policy, n_slots):
+@pytest.mark.parametrize("kernel", ["fused", "scan"])
+def test_tiles_change_no_spike(job, policy, n_slots, kernel):
     models, channels, reference = job
-    assert np.array_equal(fired(models, channels, policy=policy, n_slots=n_slots), reference)
+    found = fired(models, channels, policy=policy, n_slots=n_slots, kernel=kernel)
+    assert np.array_equal(found, reference)
 
 
 def test_other_points_trials_and_later_steps_change_no_spike(job):

@@ -17,7 +17,8 @@ N_STEPS = 1301
 
 
 @pytest.mark.parametrize(("n_trials", "lanes"), [(3, 16), (301, 2048), (70, 32)])
-def test_recorders_agree_with_numpy(probe, n_trials, lanes):
+@pytest.mark.parametrize(("kernel", "reduces"), [("fused", False), ("scan", False), ("scan", True)])
+def test_recorders_agree_with_numpy(probe, n_trials, lanes, kernel, reduces):
     cells = [probe(weight=0), probe(weight=0, noisiness=0.3), probe(weight=0, noisiness=9), probe()]
     every_step = Spikes([SpikeTrain(np.arange(2 * N_STEPS) / 10000)], 0.1)
     kept = counts, psth, times, raster, voltage = (
@@ -27,7 +28,7 @@ def test_recorders_agree_with_numpy(probe, n_trials, lanes):
         Raster(600, 10),
         Voltage(),
     )
-    policy = dataclasses.replace(CPU, lanes=lanes, chunk_bytes=1)
+    policy = dataclasses.replace(CPU, lanes=lanes, chunk_bytes=1, reduces=reduces)
     integrate(
         cells,
         {"excitation": every_step},
@@ -36,7 +37,7 @@ def test_recorders_agree_with_numpy(probe, n_trials, lanes):
         n_steps=N_STEPS,
         dt_ms=0.1,
         seed=0,
-        execution=Execution(Machine(jax.devices("cpu")[:1] * 2, policy)),
+        execution=Execution(Machine(jax.devices("cpu")[:1] * 2, policy), kernel=kernel),
     )
     fired = voltage.values > 0.5
     assert fired.mean(axis=(1, 2)) == pytest.approx([0, 0.048, 0.478, 1], abs=0.03)

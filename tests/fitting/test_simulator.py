@@ -263,3 +263,17 @@ def test_tiny_trains_get_a_reason(n_spikes):
 def test_data_that_could_be_misread_are_refused(model, inputs, target, reason):
     with pytest.raises(InputError, match=reason):
         fit_model(model, inputs, target)
+
+
+def test_the_fused_forward_pass_has_the_errors_of_the_differentiable_one():
+    pre, cell = retina(6), Summation()
+    segments = cut(cell, pre, simulate(cell, pre).spikes[0][0], DT_MS, 6)
+    distance = Distance(cell, segments, "rate", 5.0, noise_seed=0)
+    rows = np.array([4, 2, 2, 7, 4, 0, 9])
+    values = {
+        "v_epsp": np.array([0.9, 0.6, 0.9, 0.7, 0.6, 0.9, 1.2]),
+        "conduction_ms": np.linspace(0, 3, len(rows)),
+    }
+    errors = distance.errors(values, rows)
+    assert len(np.unique(errors.round())) == len(rows)
+    np.testing.assert_allclose(errors, distance.gradients(values, rows)[0], rtol=1e-4)

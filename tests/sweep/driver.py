@@ -55,9 +55,6 @@ def report_devices():
 
 if __name__ == "__main__":
     from lgnjax.cli.app import main
-    from lgnjax.cli.startup import import_quickly
-
-    import_quickly()  # as the command would, before the imports below
     from lgnjax.sweep import store
     from lgnjax.sweep.checkpoint import Checkpoint
 

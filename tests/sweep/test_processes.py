@@ -149,3 +149,13 @@ def test_two_devices_share_the_work_without_dask(out, start, undisturbed, assert
     assert "imported dask: False" in ends(process, 0)
     assert sorted(path.name for path in out.parent.glob("device-*")) == ["device-0", "device-1"]
     assert_same(open_result(out), undisturbed)
+
+
+def test_a_sweep_starts_without_the_libraries_for_its_results():
+    script = (
+        "import sys, lgnjax\n"
+        "for name in 'transmission', 'detection', 'sharpening': lgnjax.dry_run(name)\n"
+        "print({'xarray', 'pandas', 'h5py', 'matplotlib', 'scipy.special'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "set()\n"

@@ -1,0 +1,28 @@
+"""Which line of a user's own code an exception came from."""
+
+import linecache
+import os
+import sysconfig
+import traceback
+from collections.abc import Container
+from pathlib import Path
+
+_LIBRARIES = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    f"{Path(__file__).parents[1]}{os.sep}",
+    "<frozen",
+    "<string>",
+)
+
+
+def last_line_of_user(error: Exception, own: Container[str] = ()) -> tuple[str, int] | None:
+    """Its file and number. The files that are `own` count even if they are installed."""
+    places = [(x.filename, x.lineno or 0) for x in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error, SyntaxError) and error.filename:
+        return error.filename, error.lineno or 0
+    return next((x for x in places[::-1] if x[0] in own or not x[0].startswith(_LIBRARIES)), None)
+
+
+def describe_line(path: str, number: int) -> str:
+    code = linecache.getline(path, number).strip()
+    return f"{path}, line {number}" + (f" ({code})" if code else "")

@@ -1,0 +1,106 @@
+"""How a job of points × trials × steps is cut into tiles, and each tile into chunks of time."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lgnjax.engine.cell import Cell
+from lgnjax.engine.devices import Policy
+from lgnjax.engine.recorders import Recorder, Reducer
+from lgnjax.engine.sources import WINDOW, Source
+
+_VECTOR = 16  # float32 lanes in the widest CPU register
+MOST_LANES = 64  # cells that the fused loop takes side by side, at most
+
+
+@dataclass(frozen=True)
+class Tile:
+    """All that is static in a launch. Equal tiles share their compiled code."""
+
+    cell: Cell
+    n_points: int
+    n_trials: int
+    n_windows: int
+    """In a chunk."""
+    trials_inner: bool
+    """Which of the two axes is made of whole vectors."""
+    expanders: tuple[Callable[[Any, int], Any], ...]
+    """For each of the cell's channels."""
+    reducers: tuple[Reducer | None, ...]
+    unroll: int
+
+    def halved(self) -> "Tile | None":
+        """Half the tile, through the same chunks of time. Its inner axis stays whole vectors."""
+        units = (1, _VECTOR) if self.trials_inner else (_VECTOR, 1)
+        points, trials = (
+            -(-size // (2 * unit)) * unit
+            for size, unit in zip((self.n_points, self.n_trials), units, strict=True)
+        )
+        if trials < self.n_trials and (trials >= points or points >= self.n_points):
+            return replace(self, n_trials=trials)
+        return replace(self, n_points=points) if points < self.n_points else None
+
+    def over(self, points: slice, trials: slice) -> Iterator[tuple[slice, slice]]:
+        """The points and trials of each of the tiles that cover these."""
+        return itertools.product(_slices(points, self.n_points), _slices(trials, self.n_trials))
+
+    def chunks(self, n_steps: int) -> list[slice]:
+        return _slices(slice(0, n_steps), self.n_windows * WINDOW)
+
+
+def choose_tile(
+    cell: Cell,
+    shape: tuple[int, int, int],
+    sources: Mapping[str, Source],
+    recorders: Sequence[Recorder],
+    policy: Policy,
+    n_slots: int,
+) -> Tile:
+    """Points in one tile share the work of making their input, so a tile takes many."""
+    (n_points, n_trials, n_steps), lanes = shape, policy.lanes
+    lanes = min(
+        lanes, max(-(-n_points * n_trials // n_slots), 2 * MOST_LANES)
+    )  # work for every slot
+    # Along the points, a group does a fifth less, but first waits for what its cells share.
+    trials_inner = (0.8 * _padded(n_points) + 24) * n_trials > _padded(n_trials) * n_points
+    together = max([1, *(source.trials_together for source in sources.values())])
+    if trials_inner:
+        most = max(min(together, lanes), min(lanes // n_points, policy.most_trials))
+        tile_trials = _even_size(n_trials, most, _unit(n_trials))
+        tile_points = _even_size(n_points, lanes // tile_trials, 1)
+    else:
+        tile_trials = _even_size(n_trials, max(together // 8, lanes // n_points), 1)
+        tile_points = _even_size(n_points, lanes // tile_trials, _unit(n_points))
+    step_bytes = 32 + tile_trials + tile_points * tile_trials * (4.25 if cell.has_voltage else 0.25)
+    most_windows = int(policy.chunk_bytes / (step_bytes * WINDOW))
+    return Tile(
+        cell=cell,
+        n_points=tile_points,
+        n_trials=tile_trials,
+        n_windows=_even_size(max(1, -(-n_steps // WINDOW)), most_windows, 1),
+        trials_inner=trials_inner,
+        expanders=tuple(sources[name].expand for name in cell.channels),
+        reducers=tuple(recorder.reduce if policy.reduces else None for recorder in recorders),
+        unroll=policy.unroll,
+    )
+
+
+def _unit(size: int) -> int:
+    """What the inner axis is a multiple of."""
+    return min(MOST_LANES, max(_VECTOR, 1 << (size - 1).bit_length()))
+
+
+def _padded(size: int) -> int:
+    """What an inner axis of this size costs. Fewer cells than a group take as long as one."""
+    return size + -size % MOST_LANES
+
+
+def _even_size(total: int, most: int, multiple: int) -> int:
+    """The size, a `multiple`, of the fewest equal pieces of about `most` that cover `total`."""
+    n_pieces = -(-total // max(most, multiple))
+    return -(-total // (n_pieces * multiple)) * multiple
+
+
+def _slices(span: slice, size: int) -> list[slice]:
+    return [slice(x, min(x + size, span.stop)) for x in range(span.start, span.stop, size)]
