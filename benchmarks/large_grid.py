@@ -2,9 +2,9 @@
 
 Run ``python benchmarks/large_grid.py [--workers N]``. The sweep is `transmission`, with its minute
 of input a point, stored as ``lgnjax run`` stores it. Simulation is the time in which at least one
-task is in the engine; on a cluster, the mean of that over the workers. All the rest counts as
-overhead: checking, scheduling, analysing, storing and assembling. Since such work can also hide
-behind a task on another core, the CPU time outside the engine's threads is given as well.
+task is in the engine; on a cluster, the mean of that over the workers. All the rest but the
+analysis counts as overhead: checking, scheduling, storing and assembling. Since such work can also
+hide behind a task on another core, the CPU time outside the engine's threads is given as well.
 """
 
 import argparse
@@ -34,9 +34,9 @@ def definition(n_points: int, duration_s: float) -> dict[str, Any]:
 
 
 def watch_engine() -> None:
-    """Have this process note when each tile runs, and the CPU time of the tasks' own threads."""
+    """Have this process note when each tile or analysis runs, and the CPU time of the tasks' own threads."""
     from lgnjax.engine.integrate import _Job
-    from lgnjax.sweep.tasks import Task
+    from lgnjax.sweep.tasks import Block, Task
 
     def timed(method: Callable[..., Any], notes: list[tuple[float, ...]]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
@@ -49,10 +49,11 @@ def watch_engine() -> None:
 
     _Job.notes, Task.notes = [], []
     _Job.run_tile, Task.run = timed(_Job.run_tile, _Job.notes), timed(Task.run, Task.notes)
+    Block.analyze = timed(Block.analyze, _Job.notes)
 
 
 def watched() -> tuple[float, float]:
-    """Since the last call: the seconds with a tile running, and the tasks' CPU seconds."""
+    """Since the last call: the seconds with one of those running, and the tasks' CPU seconds."""
     from lgnjax.engine.integrate import _Job
     from lgnjax.sweep.tasks import Task
 

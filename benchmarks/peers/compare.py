@@ -104,6 +104,7 @@ def compare(sweep: str, python: str, names: list[str], repeats: int, folder: Pat
     command_s, call_s = np.transpose(ours[1:])
     command_ns, call_ns = np.array([command_s, call_s]) * 1e9 / plan.neuron_steps
     print(f"\n{sweep}: {plan.neuron_steps:.3g} neuron-steps in {spread(command_s)} s")
+    print(f"the command takes {spread(command_s - call_s)} s more than the call")
     row("", "ns a neuron-step", "times the command", "times the call", "firing rate")
     row("lgnjax, the command", spread(command_ns))
     row("lgnjax, the call", spread(call_ns))

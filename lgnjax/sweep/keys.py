@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,10 @@ def digest(description: Any) -> str:
 
 def make_keys(shared: str, rows: NDArray[np.float64]) -> Keys:
     """A key for each row of numbers, given the digest of all else that its point depends on."""
-    data, width = rows.astype("<f8").tobytes(), 8 * rows.shape[1]
-    start = bytes.fromhex(shared)
-    return np.array(
-        [
-            hashlib.sha256(start + data[k * width : (k + 1) * width]).digest()
-            for k in range(len(rows))
-        ],
-        KEY,
-    )
+    start = np.broadcast_to(np.frombuffer(bytes.fromhex(shared), "<u8"), (len(rows), 4))
+    messages = np.hstack([start, rows.astype("<f8").view("<u8")]).astype("<u8", order="C")
+    hashes = map(hashlib.sha256, messages.view(f"V{8 * messages.shape[1]}").ravel().tolist())
+    return np.frombuffer(b"".join(map(methodcaller("digest"), hashes)), "S32").astype(KEY)
 
 
 class Index:
