@@ -34,8 +34,8 @@ def definition(n_points: int, duration_s: float) -> dict[str, Any]:
 
 
 def watch_engine() -> None:
-    """Have this process note when each tile or analysis runs, and the CPU time of the tasks' own threads."""
-    from lgnjax.engine.integrate import _Job
+    """Note when each tile or analysis runs, and the CPU time of the tasks' own threads."""
+    from lgnjax.engine.launches import Stack
     from lgnjax.sweep.tasks import Block, Task
 
     def timed(method: Callable[..., Any], notes: list[tuple[float, ...]]) -> Callable[..., Any]:
@@ -47,21 +47,21 @@ def watch_engine() -> None:
 
         return call
 
-    _Job.notes, Task.notes = [], []
-    _Job.run_tile, Task.run = timed(_Job.run_tile, _Job.notes), timed(Task.run, Task.notes)
-    Block.analyze = timed(Block.analyze, _Job.notes)
+    Stack.notes, Task.notes = [], []
+    Stack.run, Task.run = timed(Stack.run, Stack.notes), timed(Task.run, Task.notes)
+    Block.analyze = timed(Block.analyze, Stack.notes)
 
 
 def watched() -> tuple[float, float]:
     """Since the last call: the seconds with one of those running, and the tasks' CPU seconds."""
-    from lgnjax.engine.integrate import _Job
+    from lgnjax.engine.launches import Stack
     from lgnjax.sweep.tasks import Task
 
     busy = reached = 0.0
-    for start, stop, _ in sorted(_Job.notes):
+    for start, stop, _ in sorted(Stack.notes):
         busy, reached = busy + max(0, stop - max(start, reached)), max(reached, stop)
     cpu = sum(note[2] for note in Task.notes)
-    _Job.notes.clear()
+    Stack.notes.clear()
     Task.notes.clear()
     return busy, cpu
 

@@ -1,20 +1,23 @@
 """How fast the user's own device simulates, and differentiates, each model."""
 
+import itertools
+import platform
 import sys
 from collections.abc import Callable, Sequence
-from functools import partial
 from time import perf_counter
 from typing import Any
 
 import jax
 import numpy as np
 
-from lgnjax.engine.devices import Machine, find_machine
+from lgnjax.data.versions import installed
+from lgnjax.engine.devices import find_machine
 from lgnjax.engine.integrate import Execution, integrate
+from lgnjax.engine.kernels import check_kernel
 from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import Counts
 from lgnjax.engine.signal import Signal
-from lgnjax.errors import InputError
+from lgnjax.errors import InputError, RunError
 from lgnjax.fitting.scan import Channel, spike_counts
 from lgnjax.models.base import Model
 from lgnjax.models.registry import find_model
@@ -25,6 +28,8 @@ _NEURON_STEPS = {"cpu": 2e8, "gpu": 1e10}  # a timing lasts some tenths of a sec
 _STEPS = (2048, 100_000)
 _MOST_CELLS = 2**24
 _DT_MS, _INPUT_HZ, _REPEATS = 0.1, 30.0, 3
+_CHECK_SIZE = 1024, 10_000  # trials and steps
+_RATE_TOLERANCE = 0.005  # the input is the same, so only rounding can move a spike
 _GRADIENT_CELLS, _GRADIENT_STEPS, _STEPS_PER_BIN = 64, 10_000, 10
 
 
@@ -46,42 +51,70 @@ def benchmark(
         models: Names, or ``"module:Class"``.
         device: ``"cpu"`` or ``"gpu"``; by default the GPUs, if there are any.
         progress: Called with the measurements that are done, and their number in all.
-        kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
+        kernel: ``"auto"``, ``"scan"`` or ``"fused"``. On a GPU, ``"auto"`` times both, and
+            checks each one's firing rate against the CPU's.
     """
     machine = find_machine(device)
+    check_kernel(kernel)
     cells = {name: find_model(name)() for name in ([models] if isinstance(models, str) else models)}
-    first = next(iter(machine.halvings))
-    sizes = batch_sizes or _BATCH_SIZES[first.platform]
+    first, on_gpu = next(iter(machine.halvings)), machine.platform != "cpu"
+    sizes = batch_sizes or _BATCH_SIZES[machine.platform]
     if bad := [size for size in sizes if not 1 <= size <= _MOST_CELLS]:
         raise InputError(f"A batch size is {bad[0]}, but it must be from 1 to {_MOST_CELLS:,}.")
+    kernels = ["scan", "fused"] if on_gpu and kernel == "auto" else [kernel]
     results: dict[str, Any] = {name: {"batches": []} for name in cells}
-    work = [(name, size) for name in cells for size in (*sizes, None)]
-    for done, (name, size) in enumerate(work, start=1):
-        if size is None:
-            results[name]["gradient"] = _gradient(cells[name], first)
-        else:
-            n_steps = int(np.clip(_NEURON_STEPS[first.platform] / size, *_STEPS))
-            results[name]["batches"].append(_batch(cells[name], size, n_steps, machine, kernel))
-        if progress:
-            progress(done, len(work))
+    done, total = itertools.count(1), len(cells) * (len(kernels) * len(sizes) + 1)
+    tell = progress or (lambda *_: None)
+    for name, cell in cells.items():
+        checks = {x: _check(cell, Execution(machine, kernel=x)) for x in kernels if on_gpu}
+        for own, size in itertools.product(kernels, sizes):
+            if own not in checks or checks[own]["error"] is None:
+                n_steps = int(np.clip(_NEURON_STEPS[machine.platform] / size, *_STEPS))
+                row = _batch(cell, size, n_steps, Execution(machine, kernel=own))
+                results[name]["batches"].append(row)
+            tell(next(done), total)
+        results[name]["gradient"] = _gradient(cell, first)
+        results[name] |= {"checks": list(checks.values())} if checks else {}
+        tell(next(done), total)
     device_bytes = (first.memory_stats() or {}).get("peak_bytes_in_use")
     return {
         "device": machine.description,
         "jax_version": jax.__version__,
+        "versions": _versions(first),
         "models": results,
         "peak_memory_mb": _peak_memory_mb(),
         "peak_device_memory_mb": device_bytes and device_bytes / 1e6,
     }
 
 
-def _batch(cell: Model, size: int, n_steps: int, machine: Machine, kernel: str) -> dict[str, Any]:
+def _job(cell: Model, size: int, n_steps: int, execution: Execution) -> Callable[[], float]:
+    """What runs a batch, and gives its firing rate."""
     source: Any = Poisson(np.full(n_steps, _INPUT_HZ), _DT_MS)
     if (channel := _channel(cell)) != "excitation":
         source = Signal(np.ones(n_steps), _DT_MS)
-    settings = {"trials": range(size), "n_steps": n_steps, "dt_ms": _DT_MS, "seed": 0}
-    execution = Execution(machine, kernel=kernel)
-    run: Any = partial(integrate, [cell], {channel: source}, [Counts()], execution=execution)
-    compile_s, seconds = _timed(partial(run, **settings))
+    settings: Any = {"trials": range(size), "n_steps": n_steps, "dt_ms": _DT_MS, "seed": 0}
+
+    def run() -> float:
+        integrate([cell], {channel: source}, [counts := Counts()], execution=execution, **settings)
+        return float(counts.counts.mean()) * 1000 / (n_steps * _DT_MS)
+
+    return run
+
+
+def _check(cell: Model, execution: Execution) -> dict[str, Any]:
+    """The device's firing rate beside the CPU's, for the same input."""
+    wanted = _job(cell, *_CHECK_SIZE, Execution(find_machine("cpu")))()
+    row = {"kernel": execution.kernel, "cpu_rate_hz": wanted}
+    try:
+        found = _job(cell, *_CHECK_SIZE, execution)()
+    except (RunError, jax.errors.JaxRuntimeError) as error:
+        return row | {"rate_hz": None, "verdict": "failed", "error": str(error)}
+    verdict = "agrees" if abs(found - wanted) <= _RATE_TOLERANCE * wanted else "differs"
+    return row | {"rate_hz": found, "verdict": verdict, "error": None}
+
+
+def _batch(cell: Model, size: int, n_steps: int, execution: Execution) -> dict[str, Any]:
+    compile_s, seconds = _timed(_job(cell, size, n_steps, execution))
     rates = size * n_steps / seconds
     return {
         "batch_size": size,
@@ -91,6 +124,15 @@ def _batch(cell: Model, size: int, n_steps: int, machine: Machine, kernel: str) 
         "neuron_steps_per_s_range": [float(rates.min()), float(rates.max())],
         "compile_s": compile_s,
     }
+
+
+def _versions(device: Any) -> dict[str, str]:
+    versions = {name: installed(name) for name in ("lgnjax", "jaxlib", "llvmlite")}
+    versions |= {"Python": platform.python_version(), "on": platform.platform(terse=True)}
+    if capability := getattr(device, "compute_capability", None):
+        runtime = " ".join(device.client.platform_version.split())
+        versions |= {"runtime": runtime, "compute capability": str(capability)}
+    return versions
 
 
 def _gradient(cell: Model, device: Any) -> dict[str, Any]:

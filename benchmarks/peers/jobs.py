@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 from unittest import mock
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 from workload import Workload
@@ -96,8 +95,8 @@ def _workload(
 
 def _written_out(source: Source, stream: Stream, n_trials: int) -> NDArray[Any]:
     """``[step, column]``"""
-    windows = []
-    for chunk in source.feed(Feed(stream, range(n_trials), SAMPLE_STEPS // WINDOW, 1)):
-        drive = source.expand(jax.tree.map(lambda x: x[0], chunk), n_trials)
-        windows.append(drive.values[drive.rows] if isinstance(drive, Held) else drive)
-    return np.concatenate(windows).reshape(SAMPLE_STEPS, -1)
+    (chunk,) = source.feed(Feed(stream, range(n_trials), 1, SAMPLE_STEPS // WINDOW))
+    drive = source.expand(chunk, n_trials)
+    if isinstance(drive, Held):
+        drive = np.asarray(drive.values)[np.arange(len(drive.rows))[:, None], drive.rows]
+    return np.reshape(drive, (SAMPLE_STEPS, -1))

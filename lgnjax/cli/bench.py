@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from lgnjax.cli import options
-from lgnjax.cli.console import JsonFlag, print_json, progress_bar
+from lgnjax.cli.console import JsonFlag, print_json, progress_bar, stderr
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
@@ -28,7 +28,10 @@ def bench(
     figure: options.FigureFile = None,
     json: JsonFlag = False,
 ) -> None:
-    """Measure this device: speed against batch size, compile time, memory and a gradient step."""
+    """Measure this device: speed against batch size, compile time, memory and a gradient step.
+
+    On a GPU it times both kernels, and checks their firing rates against the CPU's.
+    """
     options.check_figure(figure, Path())
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # or compiling would seem to be free
     from lgnjax.bench import MODELS, benchmark
@@ -45,3 +48,7 @@ def bench(
         print(bench_text(result))
     if figure:
         save_figure(bench_figure(result), figure)
+    checks = [row for model in result["models"].values() for row in model.get("checks", [])]
+    if any(row["verdict"] != "agrees" for row in checks):
+        stderr.print("The GPU does not agree with the CPU. Please report the output above.")
+        raise typer.Exit(1)

@@ -1,11 +1,13 @@
 """Which line of a user's own code an exception came from."""
 
+import inspect
 import linecache
 import os
 import sysconfig
 import traceback
 from collections.abc import Container
 from pathlib import Path
+from typing import Any
 
 _LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
@@ -24,5 +26,17 @@ def last_line_of_user(error: Exception, own: Container[str] = ()) -> tuple[str, 
 
 
 def describe_line(path: str, number: int) -> str:
+    if not number:
+        return "your code"
     code = linecache.getline(path, number).strip()
     return f"{path}, line {number}" + (f" ({code})" if code else "")
+
+
+def place_of(definition: Any) -> tuple[str, int]:
+    """The file and line of a class or a function."""
+    if code := getattr(inspect.unwrap(definition), "__code__", None):
+        return code.co_filename, code.co_firstlineno
+    try:
+        return inspect.getfile(definition), inspect.getsourcelines(definition)[1]
+    except (OSError, TypeError):  # it was typed in, or is built in
+        return "", 0

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self, dataclass_transform
 
 import numpy as np
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, PydanticUserError, TypeAdapter, ValidationError
 
+from lgnjax.data.lines import describe_line, place_of
 from lgnjax.errors import InputError, unknown
 
 Positive = Annotated[float, Field(gt=0)]
@@ -73,9 +74,16 @@ class Parameters:
 
 
 def _make_adapters(cls: type[Parameters]) -> dict[str, TypeAdapter[Any]]:
-    hints = typing.get_type_hints(cls, include_extras=True)
     config = ConfigDict(strict=True, allow_inf_nan=False)
-    return {f.name: TypeAdapter(hints[f.name], config=config) for f in dataclasses.fields(cls)}
+    try:
+        hints = typing.get_type_hints(cls, include_extras=True)
+        return {f.name: TypeAdapter(hints[f.name], config=config) for f in dataclasses.fields(cls)}
+    except (NameError, PydanticUserError) as error:
+        said = str(error).partition(". ")[0]
+        raise InputError(
+            f"An annotation of {cls.__name__} in {describe_line(*place_of(cls))} cannot be used: "
+            f"{said}. Use float, int, bool, str, or for several numbers tuple[float, ...]."
+        ) from None
 
 
 _adapters: Callable[[type], dict[str, TypeAdapter[Any]]] = functools.cache(_make_adapters)

@@ -10,6 +10,11 @@ from lgnjax.errors import InputError, unknown
 T = TypeVar("T")
 
 
+def is_bundled(definition: object) -> bool:
+    """Whether a class or function is this package's, and not a user's."""
+    return str(getattr(definition, "__module__", "")).startswith("lgnjax.")
+
+
 def find_class(kind: str, name: str, bundled: Mapping[str, str], base: type[T]) -> type[T]:
     """The subclass of `base` called `name`: a key of `bundled`, or ``"module:Class"``."""
     if name not in bundled and ":" not in name:

@@ -30,11 +30,13 @@ def rewritten(traced: Any) -> tuple[Any, list[Any]]:
 
     Those become its first arguments.
     """
-    outside = [x for x in traced.consts if isinstance(x, jax.core.Tracer)]
+    outside = [_plain_numbers(x) for x in traced.consts if isinstance(x, jax.core.Tracer)]
 
     def function(given: list[Array], *arguments: Array) -> list[Array]:
         rest = iter(given)
-        consts = [next(rest) if isinstance(x, jax.core.Tracer) else x for x in traced.consts]
+        consts = [
+            _like(x, next(rest)) if isinstance(x, jax.core.Tracer) else x for x in traced.consts
+        ]
         return _evaluate(traced.jaxpr, [*consts, *arguments], None)
 
     flat = jax.make_jaxpr(function)(outside, *traced.in_avals)
@@ -66,6 +68,18 @@ def _evaluate(jaxpr: Any, inputs: Sequence[Any], zero: Array | None) -> list[Any
         results = _apply(equation, [read(x) for x in equation.invars], zero)
         values.update(zip(equation.outvars, results, strict=True))
     return [read(x) for x in jaxpr.outvars]
+
+
+def _plain_numbers(x: Any) -> Any:
+    """NumPy cannot hold a random key."""
+    return jax.random.key_data(x) if jnp.issubdtype(x.dtype, jax.dtypes.prng_key) else x
+
+
+def _like(original: Any, numbers: Array) -> Array:
+    is_key = jnp.issubdtype(original.dtype, jax.dtypes.prng_key)
+    return (
+        jax.random.wrap_key_data(numbers, impl=jax.random.key_impl(original)) if is_key else numbers
+    )
 
 
 def literal_value(variable: Any) -> NDArray[Any] | None:
@@ -220,6 +234,16 @@ def _reduce(combine: Callable[[Array, Array], Array], x: Array, axes: Any, **_: 
     return functools.reduce(combine, _terms(x, axes))
 
 
+def _place_of(beats: Callable[..., Array], x: Array, axes: Any, index_dtype: Any) -> Array:
+    """Of the first extreme, or the first NaN."""
+    best, *others = _terms(x, axes)
+    place = jnp.zeros(best.shape, index_dtype)
+    for n, term in enumerate(others, start=1):
+        is_better = (beats(term, best) | (term != term)) & (best == best)
+        best, place = jnp.where(is_better, term, best), jnp.where(is_better, n, place)
+    return place
+
+
 def _running_sum(x: Array, axis: int, reverse: bool) -> Array:
     order = -1 if reverse else 1
     first, *others = _terms(x, [axis])[::order]
@@ -257,6 +281,7 @@ _EXACT: dict[str, Callable[..., Array]] = {
     "is_finite": lambda x: jnp.abs(x) < np.inf,
     "square": lambda x: x * x,
     "integer_pow": _integer_power,
+    "one_minus_square": lambda x: (1 + x) * (1 - x),
     "add_any": lax.add,
 }
 _ELEMENTARY = {
@@ -279,6 +304,8 @@ _SUMS: dict[str, Callable[..., Array]] = {
     "reduce_min": functools.partial(_reduce, lax.min),
     "reduce_and": functools.partial(_reduce, lax.bitwise_and),
     "reduce_or": functools.partial(_reduce, lax.bitwise_or),
+    "argmax": functools.partial(_place_of, lax.gt),
+    "argmin": functools.partial(_place_of, lax.lt),
     "cumsum": _running_sum,
     "dot_general": _dot,
 }

@@ -110,7 +110,7 @@ def _number(model: Model, name: str, state: Any) -> Array:
     if method is Model.voltage and not hasattr(state, "v"):
         raise mistake(kind, kind, "Its state has no v to record. Define voltage(state).")
     with blamed_on(kind, method):
-        value = jnp.asarray(method(model, state), jnp.float32)
+        value = jnp.asarray(getattr(model, name)(state), jnp.float32)
     if math.prod(value.shape) != 1:
         raise mistake(kind, method, f"{name} returns the shape {value.shape}. Return one number.")
     return value.reshape(())

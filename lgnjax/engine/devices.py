@@ -53,6 +53,7 @@ class Machine:
     def __init__(self, slots: Sequence[Any], policy: Policy) -> None:
         self.policy, self.n_slots = policy, len(slots)
         self.platform: str = slots[0].platform
+        self.gpu_lanes = 0 if self.platform == "cpu" else policy.lanes
         kind = f"{platform.machine()} core" if slots[0].platform == "cpu" else slots[0].device_kind
         self.description = f"{slots[0].platform}: {len(slots)} × {kind}"
         self.halvings = dict.fromkeys(slots, 0)
@@ -85,21 +86,24 @@ def gpu_machine(memory_bytes: Mapping[Any, int]) -> Machine:
 
 
 @functools.cache
-def find_machine(device: str | None = None, n_cores: int | None = None) -> Machine:
+def find_machine(
+    device: str | None = None, n_cores: int | None = None, n_gpus: int | None = None
+) -> Machine:
     """The local ``"cpu"`` or ``"gpu"``; by default the GPUs, if JAX sees any.
 
     `n_cores` limits the use of a CPU, which by default is all the cores that the process may use.
+    `n_gpus` keeps only the first GPUs.
     """
     check_device(device)
     if device is None:
-        return find_machine("gpu" if jax.default_backend() == "gpu" else "cpu", n_cores)
+        return find_machine("gpu" if jax.default_backend() == "gpu" else "cpu", n_cores, n_gpus)
     if device == "cpu":
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         hosts = jax.local_devices(backend="cpu")  # one, unless XLA is told to pretend
         n_slots = max(len(hosts), n_cores or len(cores) or os.cpu_count() or 1)
         return Machine([hosts[slot % len(hosts)] for slot in range(n_slots)], CPU)
     try:
-        gpus = jax.local_devices(backend="gpu")
+        gpus = jax.local_devices(backend="gpu")[:n_gpus]
     except RuntimeError:
         raise InputError(
             "JAX finds no GPU. Check the driver with nvidia-smi, and install the CUDA extra with "

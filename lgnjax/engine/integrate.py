@@ -1,25 +1,18 @@
-"""Run any model over points × trials × steps, cut into tiles that keep every core busy."""
+"""Run any model over points × trials × steps."""
 
-import math
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import wait
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.engine.cell import Start, trace_cell
+from lgnjax.engine.cell import trace_cell
 from lgnjax.engine.devices import Machine, find_machine
-from lgnjax.engine.kernels import Kernel, choose_kernel
-from lgnjax.engine.recorders import Activity, Block, Recorder
-from lgnjax.engine.sources import Feed, Noise, Source
-from lgnjax.engine.streams import Stream
-from lgnjax.engine.tiles import Tile, choose_tile
-from lgnjax.errors import InputError, RunError
+from lgnjax.engine.kernels import choose_kernel
+from lgnjax.engine.launches import Job, run_jobs
+from lgnjax.engine.recorders import Recorder
+from lgnjax.engine.sources import Noise, Source
+from lgnjax.errors import InputError
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns, refusals
 
@@ -36,6 +29,7 @@ class Execution:
     kernel: str = "auto"
     kernels_used: set[str] = field(default_factory=set)
     """Each job adds the name of the kernel that ran it."""
+    run_jobs: Callable[[Sequence[Job], Machine], None] = run_jobs
 
 
 def integrate(
@@ -68,21 +62,27 @@ def integrate(
     start = cell.start(parameters, len(models))
     kernel = choose_kernel(execution.kernel, machine, cell, start, len(models))
     execution.kernels_used.add(kernel.name)
-    shape = max(len(models), execution.batch_points), len(trials), n_steps
-    tile = choose_tile(cell, shape, sources, recorders, kernel.policy, machine.n_slots)
-
-    job = _Job(kernel, tile, start, sources, recorders, trials, n_steps, seed, execution)
-    finite = ~np.any([np.zeros(len(models), bool), *map(np.isinf, parameters.values())], axis=0)
-    places = tile.over(slice(0, len(models)), slice(0, len(trials))) if n_steps else ()
-    futures = [machine.submit(partial(job.run_tile, *place)) for place in places]
-    try:
-        for future in futures:
-            future.result()
-    finally:
-        job.stopped.set()
-        wait(futures)
+    job = Job(
+        cell=cell,
+        kernel=kernel,
+        start=start,
+        n_points=len(models),
+        tiled_points=max(len(models), execution.batch_points),
+        sources=sources,
+        recorders=recorders,
+        trials=trials,
+        n_steps=n_steps,
+        seed=seed,
+        on_progress=execution.on_progress,
+    )
+    execution.run_jobs([job], machine)
+    if job.refusal:
+        raise job.refusal
+    finite = np.ones(len(models), bool)
     finite[job.diverged] = False
-    return finite  # type: ignore[no-any-return]
+    for values in parameters.values():
+        finite &= ~np.isinf(values)
+    return finite
 
 
 def _complete(sources: Mapping[str, Source], model: Model, dt_ms: float) -> dict[str, Source]:
@@ -96,67 +96,3 @@ def _complete(sources: Mapping[str, Source], model: Model, dt_ms: float) -> dict
     if "noise" in model.inputs:
         complete.setdefault("noise", Noise(getattr(model, "noise_hold_ms", dt_ms), dt_ms))
     return complete
-
-
-@dataclass
-class _Job:
-    kernel: Kernel
-    tile: Tile
-    start: Start
-    sources: Mapping[str, Source]
-    recorders: Sequence[Recorder]
-    trials: range
-    n_steps: int
-    seed: int
-    execution: Execution
-    diverged: list[int] = field(default_factory=list)
-    stopped: threading.Event = field(default_factory=threading.Event)
-
-    def run_tile(self, points: slice, trials: slice, device: Any) -> None:
-        self._run(self.tile, 0, Block(points, trials, slice(0, self.n_steps)), device)
-
-    def _run(self, tile: Tile, n_halved: int, left: Block, device: Any) -> None:
-        """Record what is `left` of a tile, in halves if the device's memory asks for that."""
-        halvings, half = self.execution.machine.halvings, tile.halved()
-        if half is None or n_halved >= halvings[device]:
-            try:
-                for block, reductions in self._chunks(tile, left, device):
-                    for recorder, reduced in zip(self.recorders, reductions, strict=True):
-                        is_whole = isinstance(reduced, Activity)
-                        (recorder.add if is_whole else recorder.add_reduced)(block, reduced)
-                    self.execution.on_progress(math.prod(block.shape))
-                    left = left._replace(steps=slice(block.steps.stop, self.n_steps))
-                return
-            except (jax.errors.JaxRuntimeError, ValueError) as error:
-                if "RESOURCE_EXHAUSTED" not in str(error):
-                    raise
-            if half is None:
-                raise RunError(
-                    f"The device {device} is out of memory, even for the narrowest tile. Stop the "
-                    "other programs that use it, or use another device."
-                )
-        for points, trials in half.over(left.points, left.trials):
-            self._run(half, n_halved + 1, Block(points, trials, left.steps), device)
-            halvings[device] = max(halvings[device], n_halved + 1)
-
-    def _chunks(self, tile: Tile, left: Block, device: Any) -> Iterator[tuple[Block, list[Any]]]:
-        """Run a tile from its first step, and yield the chunks that are still to be recorded."""
-        if self.stopped.is_set():
-            return
-        chunks, (n_points, n_trials, _) = tile.chunks(self.n_steps), left.shape
-        first = self.trials.start + left.trials.start
-        lanes = range(first, first + tile.n_trials)
-        feeders = {
-            name: source.feed(Feed(Stream(self.seed, name), lanes, len(chunks), tile.n_windows))
-            for name, source in self.sources.items()
-        }
-        run = self.kernel.begin(tile, self.start.of(left.points, tile.n_points), device)
-        for steps in chunks:
-            if self.stopped.is_set():
-                return
-            feeds = {name: next(feeder) for name, feeder in feeders.items()}
-            reductions = run.advance(feeds, steps.stop - steps.start, n_points, n_trials)
-            if steps.start >= left.steps.start:
-                yield left._replace(steps=steps), reductions
-        finite = run.finite()[:n_points, :n_trials].all(axis=1)
-        self.diverged.extend((left.points.start + np.flatnonzero(~finite)).tolist())

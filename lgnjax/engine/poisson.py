@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.engine.sources import WINDOW, Feed, Source
@@ -19,28 +19,32 @@ from lgnjax.engine.streams import threefry
 from lgnjax.errors import InputError
 
 BUNDLE = 512  # trials; like WINDOW, it shapes the streams
-_EVENTS_AT_ONCE = 512
+_BATCH = 128  # events
 _MAX_MEAN_COUNT = 100  # a step's count is stored in a byte
 
 
 class Events(NamedTuple):
-    """What the host draws for each window."""
+    """What the host draws for a chunk."""
 
     keys: Any
     """``[bundle, 2]``"""
     offset: Any
-    """Of the tile's first trial within the first bundle."""
-    number: Any
+    """``[1]``: the tile's first trial within the first bundle."""
+    numbers: Any
+    """Of the windows."""
     n_events: Any
-    """``[bundle]``"""
+    """``[window, bundle]``"""
     keep: Any
     alias: Any
+    room: Any
+    """It holds nothing. Its length is that of the batches of events, which XLA needs as a shape."""
 
 
 class Poisson(Source):
     """Poisson spikes at ``rate_hz[step]``: the same rate, but new spikes, in every trial."""
 
     trials_together = BUNDLE
+    step_bytes = 1
 
     def __init__(self, rate_hz: ArrayLike, dt_ms: float) -> None:
         rate = np.asarray(rate_hz, np.float32)
@@ -61,42 +65,49 @@ class Poisson(Source):
         bundles = range(first, first + -(-(len(feed.trials) - 1) // BUNDLE) + 1)
         if offset == 0 and len(feed.trials) % BUNDLE == 0:
             bundles = bundles[:-1]
-        keys = feed.repeat([feed.stream.key(bundle) for bundle in bundles])
-        generators = [feed.stream.generator(bundle) for bundle in bundles]
-        for chunk in feed.chunks():
-            windows = np.arange(chunk.start // WINDOW, chunk.stop // WINDOW, dtype=np.uint32)
-            rows = np.minimum(windows, len(self.mean_events) - 1)
-            counts = [generator.poisson(self.mean_events[rows]) for generator in generators]
-            yield Events(
-                keys,
-                feed.repeat(np.uint32(offset)),
-                windows,
-                np.stack(counts, axis=1).astype(np.uint32),
-                self.keep[rows],
-                self.alias[rows],
-            )
+        keys = np.array([feed.stream.key(bundle) for bundle in bundles])
+        n_windows = feed.n_chunks * feed.windows_per_chunk
+        numbers = np.arange(n_windows, dtype=np.uint32).reshape(feed.n_chunks, -1)
+        rows = np.minimum(numbers, len(self.mean_events) - 1)
+        means = self.mean_events[rows]
+        counts = [feed.stream.generator(bundle).poisson(means) for bundle in bundles]
+        n_events = np.stack(counts, axis=-1).astype(np.uint32)
+        room = np.empty((_batches_needed(n_events, means), 0), np.uint8)
+        for own, events, tables in zip(numbers, n_events, rows, strict=True):
+            start = np.array([offset], np.uint32)
+            yield Events(keys, start, own, events, self.keep[tables], self.alias[tables], room)
 
     @staticmethod
-    def expand(window: Any, n_trials: int) -> Array:
-        keys, offset, number, n_events, keep, alias = window
-        first_trials = jnp.arange(len(keys), dtype=jnp.uint32)[:, None] * BUNDLE - offset
+    def expand(chunk: Events, n_trials: int) -> Array:
+        """All the chunk's events at once, in batches that each belong to one window and bundle."""
+        keys, offset, numbers, n_events, keep, alias, room = chunk
+        n_batches = (n_events.ravel() + (_BATCH - 1)) // _BATCH
+        ends, batch = jnp.cumsum(n_batches), jnp.arange(len(room), dtype=jnp.uint32)[:, None]
+        owner = jnp.searchsorted(ends[:-1], batch, "right", method="scan_unrolled").astype("uint32")
+        window, bundle = owner // len(keys), owner % len(keys)
+        event = (batch - _take(ends - n_batches, owner)) * _BATCH + np.arange(_BATCH, dtype="u4")
+        key = [_take(keys[:, half], bundle) for half in (0, 1)]
+        bits, chance = threefry(key, _take(numbers, window), event)
+        slot = bits // BUNDLE % WINDOW
+        step = jnp.where(chance < _take(keep, (window, slot)), slot, _take(alias, (window, slot)))
+        trial = bundle * BUNDLE - offset + bits % BUNDLE  # unsigned: one before the tile wraps
+        wanted = (event < _take(n_events.ravel(), owner)) & (trial < n_trials)
+        counts = jnp.zeros(len(numbers) * WINDOW * n_trials, jnp.uint8)
+        cell = jnp.where(wanted, (window * WINDOW + step) * n_trials + trial, counts.size)
+        counts = counts.at[cell.astype(jnp.int32).ravel()].add(1, mode="drop")
+        return counts.reshape(len(numbers), WINDOW, n_trials)
 
-        def add_events(batch: Array, counts: Array) -> Array:
-            events = batch * _EVENTS_AT_ONCE + jnp.arange(_EVENTS_AT_ONCE, dtype=jnp.uint32)
-            bits, chance = threefry(keys.T[..., None], number, events)
-            slot = bits // BUNDLE % WINDOW
-            step = jnp.where(chance < _take(keep, slot), slot, _take(alias, slot))
-            trial = first_trials + bits % BUNDLE  # unsigned: one before the tile wraps past it
-            wanted = (events < n_events[:, None]) & (trial < n_trials)
-            cell = jnp.where(wanted, step * n_trials + trial, counts.size).astype(jnp.int32)
-            return counts.at[cell.ravel()].add(1, mode="drop")
 
-        n_batches = (n_events.max() + _EVENTS_AT_ONCE - 1) // _EVENTS_AT_ONCE
-        empty = jnp.zeros(WINDOW * n_trials, jnp.uint8)
-        return lax.fori_loop(jnp.uint32(0), n_batches, add_events, empty).reshape(WINDOW, n_trials)
+def _batches_needed(n_events: NDArray[np.uint32], means: NDArray[np.float64]) -> int:
+    """For any chunk. It seldom depends on the draws, so that all tiles compile as one."""
+    expected = means.sum(axis=1).max() * n_events.shape[2]
+    likely = int((expected + 6 * np.sqrt(expected)) / _BATCH) + n_events[0].size
+    needed = max(likely, int(((n_events + (_BATCH - 1)) // _BATCH).sum(axis=(1, 2)).max()))
+    unit = 1 << max(0, needed.bit_length() - 3)
+    return -(-needed // unit) * unit
 
 
-def _take(table: Array, index: Array) -> Array:
+def _take(table: Array, index: Any) -> Array:
     return table.at[index].get(mode="promise_in_bounds")
 
 

@@ -2,9 +2,10 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -17,7 +18,8 @@ MAX_BYTES = 4 << 30
 """The most that one recorder keeps."""
 
 
-Reducer = Callable[[Array], Array]
+Reducer = Callable[[Array, Array], Array]
+"""Takes a chunk's words, and each of their trials' place in the job."""
 
 
 class Activity(NamedTuple):
@@ -47,7 +49,7 @@ class Recorder(ABC):
 
     needs_voltage: ClassVar[bool] = False
     reduce: Any = None
-    """A `Reducer` of a chunk's words. On a GPU it runs there, and `add_reduced` replaces `add`."""
+    """A `Reducer`. On a GPU it runs there, and `add_reduced` replaces `add`."""
 
     @abstractmethod
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None: ...
@@ -67,7 +69,7 @@ class Counts(Recorder):
         self.counts = _allocate("spike counts", (n_points, n_trials), np.int64)
 
     @staticmethod
-    def reduce(words: Array) -> Array:
+    def reduce(words: Array, trials: Array) -> Array:
         return lax.population_count(words).sum(axis=0, dtype=jnp.uint32)
 
     def add(self, block: Block, activity: Activity) -> None:
@@ -86,7 +88,7 @@ class Psth(Recorder):
         self._lock = threading.Lock()
 
     @staticmethod
-    def reduce(words: Array) -> Array:
+    def reduce(words: Array, trials: Array) -> Array:
         # Every fourth bit of a word is a 4-bit counter that can take eight trials, and every
         # eighth an 8-bit one that can take 128: one addition counts several steps at once.
         words = jnp.pad(words, ((0, 0), (0, 0), (0, -words.shape[2] % 16)))
@@ -138,6 +140,40 @@ class SpikeEvents(Recorder):
         """Take one chunk's spikes, in no order."""
 
 
+class GroupPsths(SpikeEvents):
+    """``counts[point, group, step]``: the spikes of each step, summed within groups of trials."""
+
+    def __init__(self, groups: Sequence[range]) -> None:
+        self._group_of = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+        self._dtype = np.min_scalar_type(max(map(len, groups)))
+        self._lock, self.reduce = threading.Lock(), _ByGroup(tuple(groups))
+
+    def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
+        self.counts = _allocate("PSTH", (n_points, self._group_of[-1] + 1, n_steps), self._dtype)
+
+    def add_spikes(
+        self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]
+    ) -> None:
+        with self._lock:
+            np.add.at(self.counts, (point, self._group_of[trial], step), self._dtype.type(1))
+
+    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
+        n_points, _, n_steps = block.shape
+        with self._lock:
+            self.counts[block.points, :, block.steps] += reduced[:n_points, :, :n_steps]
+
+
+class _ByGroup(NamedTuple):
+    groups: tuple[range, ...]
+
+    def __call__(self, words: Array, trials: Array) -> Array:
+        def psth(start: Array, stop: Array) -> Array:
+            return Psth.reduce(jnp.where((start <= trials) & (trials < stop), words, 0), trials)
+
+        edges = np.array([(group.start, group.stop) for group in self.groups], np.uint32)
+        return jax.vmap(psth, out_axes=1)(*edges.T)
+
+
 class SpikeTimes(SpikeEvents):
     """Every spike. The store grows as needed, and raises an error at `MAX_BYTES`."""
 
@@ -173,9 +209,16 @@ class Raster(SpikeEvents):
         shape = n_points, min(n_trials, self.N_TRIALS), -(-self._n_steps // self._bin_steps)
         self.counts = _allocate("raster", shape, np.uint8)
 
+    @staticmethod
+    def reduce(words: Array, trials: Array) -> Array:
+        return words[:, :, : Raster.N_TRIALS]
+
     def add(self, block: Block, activity: Activity) -> None:
         if block.trials.start < self.N_TRIALS and block.steps.start < self._n_steps:
             super().add(block, activity)
+
+    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
+        self.add(block, Activity(reduced, None))
 
     def add_spikes(
         self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]

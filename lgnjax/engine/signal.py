@@ -34,6 +34,7 @@ class Signal(Source):
             raise InputError(
                 f"The input changes every {self.hold_ms:g} ms, but dt_ms is {dt_ms:g}. Lower dt_ms."
             )
+        self.step_bytes = 4 * dt_ms / self.hold_ms
 
     def feed(self, feed: Feed) -> Iterator[Any]:
         n_rows, n_samples = self.values.shape

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from lgnjax.data.time import count_steps, step_bins, to_steps
 from lgnjax.data.trains import SpikeTrain
@@ -40,13 +40,12 @@ class Feed(NamedTuple):
         n_held = count_steps(0, WINDOW * dt_ms / 1000, hold_ms) + 1
         return sample[:, :1] + np.arange(n_held), sample - sample[:, :1]
 
-    def repeat(self, value: ArrayLike) -> NDArray[Any]:
-        """The same value for each window of a chunk."""
-        return np.broadcast_to(value, (self.windows_per_chunk, *np.shape(value)))
-
 
 class Held(NamedTuple):
-    """A drive that changes less often than every step: step ``k`` gets ``values[rows[k]]``."""
+    """A drive that changes less often than every step.
+
+    Step ``k`` of window ``w`` gets ``values[w, rows[w, k]]``, and the rows are uint32.
+    """
 
     values: Any
     rows: Any
@@ -58,18 +57,23 @@ class Source(ABC):
     trials_together: ClassVar[int] = 64
     """The narrowest tile, in trials, that wastes none of this source's work."""
 
+    step_bytes: float = 4
+    """The memory that the drive of one trial takes."""
+
     @abstractmethod
     def feed(self, feed: Feed) -> Iterator[Any]:
-        """For each chunk, a pytree of arrays with windows as their first axis."""
+        """For each chunk, a pytree of arrays. Zeros at the end of any axis must change nothing."""
 
     @staticmethod
-    def expand(window: Any, n_trials: int) -> Array | Held:
-        """One window's drive: ``[step, trial]``, or ``[step]`` if all trials share it."""
-        return window  # type: ignore[no-any-return]
+    def expand(chunk: Any, n_trials: int) -> Array | Held:
+        """The drive: ``[window, step, trial]``, or ``[window, step]`` if all trials share it."""
+        return chunk  # type: ignore[no-any-return]
 
 
 class Spikes(Source):
     """Given trains, each timed from its own start. Trial ``i`` gets train ``i % len(trains)``."""
+
+    step_bytes = 1
 
     def __init__(self, trains: Sequence[SpikeTrain], dt_ms: float) -> None:
         self.steps = [to_steps(train.times_s, dt_ms, train.start_s) for train in trains]
@@ -96,16 +100,16 @@ class Noise(Source):
 
     def __init__(self, hold_ms: float, dt_ms: float) -> None:
         self.hold_ms, self.dt_ms = max(hold_ms, dt_ms), dt_ms
+        self.step_bytes = 4 * dt_ms / self.hold_ms
 
     def feed(self, feed: Feed) -> Iterator[Any]:
-        key = feed.repeat(feed.stream.key())
-        trials = feed.repeat(np.array(feed.trials, np.uint32))
+        key, trials = feed.stream.key(), np.array(feed.trials, np.uint32)
         for chunk in feed.chunks():
             counters, rows = feed.held(chunk, self.dt_ms, self.hold_ms)
             yield key, trials, counters.astype(np.uint32), rows
 
     @staticmethod
-    def expand(window: Any, n_trials: int) -> Held:
-        key, trials, counters, rows = window
-        bits, _ = threefry(key, counters[:, None], trials[None, :])
+    def expand(chunk: Any, n_trials: int) -> Held:
+        key, trials, counters, rows = chunk
+        bits, _ = threefry(key, counters[..., None], trials)
         return Held(gaussian(bits), rows)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lgnjax.engine.cell import Cell
-from lgnjax.engine.devices import Policy
+from lgnjax.engine.devices import Machine, Policy
 from lgnjax.engine.recorders import Recorder, Reducer
 from lgnjax.engine.sources import WINDOW, Source
 
@@ -19,19 +19,23 @@ class Tile:
     """All that is static in a launch. Equal tiles share their compiled code."""
 
     cell: Cell
+    n_stacked: int
+    """Tiles in one launch, each with its own input."""
     n_points: int
     n_trials: int
     n_windows: int
     """In a chunk."""
     trials_inner: bool
     """Which of the two axes is made of whole vectors."""
-    expanders: tuple[Callable[[Any, int], Any], ...]
+    expanders: tuple[Callable[..., Any], ...]
     """For each of the cell's channels."""
     reducers: tuple[Reducer | None, ...]
     unroll: int
 
     def halved(self) -> "Tile | None":
         """Half the tile, through the same chunks of time. Its inner axis stays whole vectors."""
+        if self.n_stacked > 1:
+            return replace(self, n_stacked=-(-self.n_stacked // 2))
         units = (1, _VECTOR) if self.trials_inner else (_VECTOR, 1)
         points, trials = (
             -(-size // (2 * unit)) * unit
@@ -51,39 +55,50 @@ class Tile:
 
 def choose_tile(
     cell: Cell,
-    shape: tuple[int, int, int],
+    shapes: Sequence[tuple[int, int]],
+    n_steps: int,
     sources: Mapping[str, Source],
     recorders: Sequence[Recorder],
-    policy: Policy,
-    n_slots: int,
+    machine: Machine,
+    can_stack: bool,
 ) -> Tile:
-    """Points in one tile share the work of making their input, so a tile takes many."""
-    (n_points, n_trials, n_steps), lanes = shape, policy.lanes
-    lanes = min(
-        lanes, max(-(-n_points * n_trials // n_slots), 2 * MOST_LANES)
-    )  # work for every slot
-    # Along the points, a group does a fifth less, but first waits for what its cells share.
-    trials_inner = (0.8 * _padded(n_points) + 24) * n_trials > _padded(n_trials) * n_points
+    """One tile for jobs of these points and trials. Several jobs are one slot's share already."""
+    policy, n_slots = machine.policy, machine.n_slots if len(shapes) == 1 else 1
+    n_points, n_trials = min(x for x, _ in shapes), max(x for _, x in shapes)
+    lanes = min(policy.lanes, max(-(-n_points * n_trials // n_slots), 2 * MOST_LANES))
     together = max([1, *(source.trials_together for source in sources.values())])
-    if trials_inner:
-        most = max(min(together, lanes), min(lanes // n_points, policy.most_trials))
-        tile_trials = _even_size(n_trials, most, _unit(n_trials))
-        tile_points = _even_size(n_points, lanes // tile_trials, 1)
-    else:
-        tile_trials = _even_size(n_trials, max(together // 8, lanes // n_points), 1)
-        tile_points = _even_size(n_points, lanes // tile_trials, _unit(n_points))
-    step_bytes = 32 + tile_trials + tile_points * tile_trials * (4.25 if cell.has_voltage else 0.25)
+    points, trials, trials_inner = _sides(n_points, n_trials, lanes, together, policy)
+    n_stacked = 1
+    if can_stack and len(shapes) > 1:
+        n_tiles = sum(-(-x // points) * -(-y // trials) for x, y in shapes)
+        n_stacked = _even_size(n_tiles, policy.lanes // (points * trials), 1)
+    drive_bytes = 32 + trials * max(1, sum(source.step_bytes for source in sources.values()))
+    step_bytes = n_stacked * (drive_bytes + points * trials * (4.25 if cell.has_voltage else 0.25))
     most_windows = int(policy.chunk_bytes / (step_bytes * WINDOW))
     return Tile(
         cell=cell,
-        n_points=tile_points,
-        n_trials=tile_trials,
-        n_windows=_even_size(max(1, -(-n_steps // WINDOW)), most_windows, 1),
+        n_stacked=n_stacked,
+        n_points=points,
+        n_trials=trials,
+        n_windows=_even_size(-(-n_steps // WINDOW), most_windows, 1),
         trials_inner=trials_inner,
         expanders=tuple(sources[name].expand for name in cell.channels),
         reducers=tuple(recorder.reduce if policy.reduces else None for recorder in recorders),
         unroll=policy.unroll,
     )
+
+
+def _sides(
+    n_points: int, n_trials: int, lanes: int, together: int, policy: Policy
+) -> tuple[int, int, bool]:
+    """Points in one tile share the work of making their input, so a tile takes many."""
+    # Along the points, a group does a fifth less, but first waits for what its cells share.
+    if (0.8 * _padded(n_points) + 24) * n_trials > _padded(n_trials) * n_points:
+        most = max(min(together, lanes), min(lanes // n_points, policy.most_trials))
+        trials = _even_size(n_trials, most, _unit(n_trials))
+        return _even_size(n_points, lanes // trials, 1), trials, True
+    trials = _even_size(n_trials, max(together // 8, lanes // n_points), 1)
+    return _even_size(n_points, lanes // trials, _unit(n_points)), trials, False
 
 
 def _unit(size: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.data.once import made_once
-from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable, type_of
+from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable
 from lgnjax.engine.fused.native import Function, compile_function
 
 WORD = 32
@@ -111,15 +111,13 @@ def _counter() -> Function:
 def _lister() -> Function:
     def write(code: Code, arrays: list[Value], numbers: list[Value]) -> None:
         (words, n_found, found), (n_words, n_outer, n_inner, room) = arrays, numbers
-        n, small = Variable(code, INDEX(0)), type_of(np.uint32)
+        n = Variable(code, INDEX(0))
         with code.loop(code.index(n_words, n_outer, 0, n_inner, 0), _SEARCHED) as first:
             some = code.read(words, np.uint32, first, _SEARCHED)
             fired = code.convert(some, np.uint32, bool)
             with code.set_bits(code.bitcast(fired, INDEX)) as lane:
-                place = code.trunc(code.add(first, lane), small)
-                row, inner = (x(place, code.trunc(n_inner, small)) for x in (code.udiv, code.urem))
-                word, outer = (x(row, code.trunc(n_outer, small)) for x in (code.udiv, code.urem))
-                word, outer, inner = (code.zext(x, INDEX) for x in (word, outer, inner))
+                row, inner = code.divide(code.add(first, lane), n_inner)
+                word, outer = code.divide(row, n_outer)
                 with code.set_bits(code.read_index(words, code.add(first, lane))) as bit:
                     column = code.least(n.get(), room)  # the last takes what has no room
                     for axis, value in enumerate([outer, inner, code.index(word, WORD, bit)]):

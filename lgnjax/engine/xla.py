@@ -23,18 +23,26 @@ def launch(
     return run(*arguments)
 
 
-@made_once(128)
-def _compiled(
+def put(arrays: Any, device: Any) -> Any:
+    """For arguments that many launches share."""
+    return jax.device_put(arrays, device)
+
+
+def lowered(
     function: Callable[..., Any], static: tuple[Any, ...], device: Any, tree: Any, shapes: Any
 ) -> Any:
+    """For arguments with this structure, whose leaves have these shapes and types."""
     sharding = jax.sharding.make_single_device_sharding(device)
-    arguments = jax.tree.unflatten(
-        tree, [jax.ShapeDtypeStruct(*x, sharding=sharding) for x in shapes]
-    )
-    lowered = jax.jit(functools.partial(function, *static)).lower(*arguments)
+    leaves = [jax.ShapeDtypeStruct(*x, sharding=sharding) for x in shapes]
+    return jax.jit(functools.partial(function, *static)).lower(*jax.tree.unflatten(tree, leaves))
+
+
+@made_once(128)
+def _compiled(function: Callable[..., Any], static: Any, device: Any, *arguments: Any) -> Any:
+    program = lowered(function, static, device, *arguments)
     try:
-        return lowered.compile(CPU_OPTIONS if device.platform == "cpu" else None)
+        return program.compile(CPU_OPTIONS if device.platform == "cpu" else None)
     except jax.errors.JaxRuntimeError as error:
         if "compile option" not in str(error):
             raise
-        return lowered.compile()  # this XLA has dropped one of the tuning options
+        return program.compile()  # this XLA has dropped one of the tuning options

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,7 @@ from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.deferred import pd, xr
 from lgnjax.engine.poisson import Poisson
-from lgnjax.engine.recorders import Psth, Raster, SpikeEvents
+from lgnjax.engine.recorders import GroupPsths, Psth, Raster
 from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, split_evenly, variable
@@ -80,7 +79,7 @@ class Information(Experiment):
             "excitation": _source(signal, self.gain, self.input_rate_hz, self.dt_ms),
             "inhibition": _source(signal, -self.gain, pooled_hz, self.dt_ms),
         }
-        psth = _GroupPsths(self._groups()) if len(batch.trials) == self.trials else Psth()
+        psth = GroupPsths(self._groups()) if len(batch.trials) == self.trials else Psth()
         raster = Raster(self._raster_steps(), _RASTER_BIN_STEPS)
         batch.integrate(sources, [psth, raster], self._pooled(batch.models))
         counts = psth.counts.reshape(len(batch.models), -1, psth.counts.shape[-1])
@@ -150,23 +149,6 @@ _ESTIMATES: tuple[tuple[Any, ...], ...] = (
     ("total_information_bits_per_s", "total_bits_per_s", "bit/s", "total information"),
     ("information_bits_per_spike", "bits_per_spike", "bit", "information a spike"),
 )
-
-
-class _GroupPsths(SpikeEvents):
-    """``counts[point, group, step]``: the spikes of each step, summed within groups of trials."""
-
-    def __init__(self, groups: Sequence[range]) -> None:
-        self._group_of = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        self._lock = threading.Lock()
-
-    def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
-        self.counts = np.zeros((n_points, self._group_of[-1] + 1, n_steps), np.uint16)
-
-    def add_spikes(
-        self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]
-    ) -> None:
-        with self._lock:
-            np.add.at(self.counts, (point, self._group_of[trial], step), np.uint16(1))
 
 
 def _by_group(parts: Sequence[Arrays], point: int) -> list[NDArray[np.integer]]:

@@ -4,11 +4,13 @@ import math
 import typing
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Bounded, adjusted
 from lgnjax.models.base import Model
+from lgnjax.models.mistakes import mistake
 
 _FACTOR = 10.0
 _REACH_MV = 30.0
@@ -50,6 +52,9 @@ def _bounded(cell: Model, name: str) -> Bounded:
     most = schema.get("maximum", schema.get("exclusiveMaximum", math.inf))
     potential = name.endswith("_mv") and least < 0
     if name in cell.fitted:
+        if np.shape(cell.fitted[name]) != (2,):
+            problem = f"fitted gives {name} {cell.fitted[name]!r}. Give it (low, high)."
+            raise mistake(type(cell), type(cell), problem)
         low, high = cell.fitted[name]
         if not least <= low < high <= most:
             raise InputError(

@@ -2,12 +2,13 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from types import MethodType
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.data.once import made_once
+from lgnjax.data.registry import is_bundled
 from lgnjax.errors import InputError
 from lgnjax.models.base import Model
 from lgnjax.models.mistakes import blamed_on
@@ -59,7 +60,10 @@ class ModelColumns(Sequence[Model]):
             return {name: np.full(self._length, x, np.float32) for name, x in values.items()}
 
     def refusals(self, check: Callable[[Model], None]) -> dict[int, str]:
-        """Models that agree in all the parameters that the check reads are asked only once."""
+        """Models that agree in all the parameters that the check reads are asked only once.
+
+        It must read them as plain attributes, as the checks of this package do.
+        """
         read: set[str] = set()
         while True:
             known = set(read)
@@ -79,23 +83,23 @@ class ModelColumns(Sequence[Model]):
 
     def _refusal(self, check: Callable[[Model], None], model: Model, read: set[str]) -> str | None:
         """Adds the columns that were looked at to `read`."""
-        reason = _outcome(check, model)
-        if read != self.columns.keys():
-            seen: set[str] = set()
-            watched: Any = object.__new__(_watching(type(model)))
-            object.__getattribute__(watched, "__dict__").update(vars(model), _seen=seen)
-            try:
-                is_faithful = _outcome(check, watched) == reason and "__dict__" not in seen
-            except InputError:
-                is_faithful = False
-            read.update(self.columns.keys() & seen if is_faithful else self.columns)
-        return reason
+        watched: Any = _Watched(model)
+        _outcome(check, watched)
+        read.update(self.columns.keys() & watched.seen)
+        return _outcome(check, model)
 
 
-def refusals(models: Sequence[Model], check: Callable[[Model], None]) -> dict[int, str]:
-    """The models for which `check` raises an `InputError`, with its message."""
+def refusals(
+    models: Sequence[Model], check: Callable[[Model], None], *others: Callable[..., None]
+) -> dict[int, str]:
+    """The models for which `check` raises an `InputError`, with its message.
+
+    It may call the models' own checks, and the `others`. If any is a user's, every model is asked.
+    """
     if isinstance(models, ModelColumns):
-        return models.refusals(check)
+        kind = type(models.common)
+        if all(map(is_bundled, [kind.check, kind.check_step, kind.__post_init__, *others])):
+            return models.refusals(check)
     return {n: x for n, model in enumerate(models) if (x := _outcome(check, model)) is not None}
 
 
@@ -108,15 +112,17 @@ def _outcome(check: Callable[[Model], None], model: Model) -> str | None:
     return None
 
 
-@made_once(32)
-def _watching(model: type[Model]) -> type:
-    """A subclass that notes which of its attributes are read."""
+class _Watched:
+    """Stands for a model, also within its methods, and notes which attributes are read."""
 
-    def read(self: Any, name: str) -> Any:
-        object.__getattribute__(self, "_seen").add(name)
-        return object.__getattribute__(self, name)
+    def __init__(self, model: Model) -> None:
+        self._model, self.seen = model, set[str]()
 
-    return type(model.__name__, (model,), {"__getattribute__": read})
+    def __getattr__(self, name: str) -> Any:
+        self.seen.add(name)
+        found = getattr(self._model, name)
+        is_method = isinstance(found, MethodType) and found.__self__ is self._model
+        return MethodType(found.__func__, self) if is_method else found
 
 
 def _have_one_structure(models: Sequence[Model]) -> bool:

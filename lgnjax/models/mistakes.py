@@ -1,13 +1,13 @@
 """A mistake in a user's model, told with its line and not as a traceback through the engine."""
 
-import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import jax
 
-from lgnjax.data.lines import describe_line, last_line_of_user
+from lgnjax.data.lines import describe_line, last_line_of_user, place_of
+from lgnjax.data.registry import is_bundled
 from lgnjax.errors import InputError, RunError
 
 _TRACED = "Float parameters, the state and the drive are JAX arrays here."
@@ -38,31 +38,25 @@ def blamed_on(model: type, method: Any = None) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        own = {_place(base)[0] for base in model.__mro__ if base.__module__[:7] != "lgnjax."}
+        own = {place_of(base)[0] for base in model.__mro__ if not is_bundled(base)}
         said = str(error).partition("\n")[0].rstrip(".")
         remedy = next((text for kind, text in _REMEDIES.items() if isinstance(error, kind)), None)
         if isinstance(error, KeyError):
             remedy = "If that is a channel of the drive, name it in the model's inputs."
+        if not remedy and isinstance(error, TypeError) and "float32" in said:
+            remedy = "All the state is kept as float32, so test a flag with > 0."
         problem = f"{type(error).__name__}: {said}. {remedy or 'Correct that line.'}"
         raise _mistake(
-            model, last_line_of_user(error, own) or _place(method or model), problem
+            model, last_line_of_user(error, own) or place_of(method or model), problem
         ) from error
 
 
 def mistake(model: type, method: Any, problem: str) -> RunError:
     """The error for a `method` (or a class) that runs, but gives the wrong thing."""
-    return _mistake(model, _place(method), problem)
+    return _mistake(model, place_of(method), problem)
 
 
 def _mistake(model: type, place: tuple[str, int], problem: str) -> RunError:
-    where = f" in {describe_line(*place)}" if place[1] else ""
-    return RunError(f"The model {model.__name__} has a mistake{where}. {problem}")
-
-
-def _place(definition: Any) -> tuple[str, int]:
-    if code := getattr(inspect.unwrap(definition), "__code__", None):
-        return code.co_filename, code.co_firstlineno
-    try:
-        return inspect.getfile(definition), inspect.getsourcelines(definition)[1]
-    except (OSError, TypeError):  # it was typed in, or is built in
-        return "", 0
+    return RunError(
+        f"The model {model.__name__} has a mistake in {describe_line(*place)}. {problem}"
+    )

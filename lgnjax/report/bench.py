@@ -32,7 +32,18 @@ def bench_text(result: dict[str, Any]) -> str:
     peaks = {"process": result["peak_memory_mb"], "device": result["peak_device_memory_mb"]}
     memory = "".join(f"; {where} peak {mb:,.0f} MB" for where, mb in peaks.items() if mb)
     title = f"{result['device']}, JAX {result['jax_version']}{memory}"
-    return "\n\n".join([title, columns(speeds), columns(gradients)])
+    title += "\n" + ", ".join(f"{name} {x}" for name, x in result["versions"].items())
+    return "\n\n".join([title, columns(speeds), columns(gradients), *_checks(result)])
+
+
+def _checks(result: dict[str, Any]) -> list[str]:
+    rows, errors = [("model", "kernel", "rate_hz", "on the CPU", "verdict")], []
+    for name, model in result["models"].items():
+        for row in model.get("checks", []):
+            rates = ("–" if x is None else f"{x:.3f}" for x in (row["rate_hz"], row["cpu_rate_hz"]))
+            rows.append((name, row["kernel"], *rates, row["verdict"]))  # type: ignore[arg-type]
+            errors += [f"{name}, {row['kernel']}: {row['error']}"] if row["error"] else []
+    return [columns(rows), *errors] if rows[1:] else []
 
 
 def bench_figure(result: dict[str, Any]) -> Figure:
@@ -40,12 +51,14 @@ def bench_figure(result: dict[str, Any]) -> Figure:
     with new_figure(8.5, 3.5) as figure:
         speed, gradient = figure.subplots(1, 2, width_ratios=[3, 2])
         for (name, model), colour in zip(models.items(), colours(len(models)), strict=True):
-            sizes, rates, spans = (
-                np.array([row[key] for row in model["batches"]])
-                for key in ("batch_size", "neuron_steps_per_s", "neuron_steps_per_s_range")
-            )
-            errors = np.abs(spans.T - rates) / 1e6
-            speed.errorbar(sizes, rates / 1e6, errors, fmt="o-", color=colour, label=name)
+            for kernel in dict.fromkeys(row["kernel"] for row in model["batches"]):
+                sizes, rates, spans = (
+                    np.array([row[key] for row in model["batches"] if row["kernel"] == kernel])
+                    for key in ("batch_size", "neuron_steps_per_s", "neuron_steps_per_s_range")
+                )
+                errors, style = np.abs(spans.T - rates) / 1e6, "o-" if kernel == "fused" else "s--"
+                label = f"{name}, {kernel}"
+                speed.errorbar(sizes, rates / 1e6, errors, fmt=style, color=colour, label=label)
             gradient.barh(name, model["gradient"]["step_s"], color=colour)
         speed.set(title=result["device"], xlabel="batch size", ylabel="million neuron-steps/s")
         speed.set_ylim(bottom=0)

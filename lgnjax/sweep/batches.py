@@ -1,18 +1,22 @@
 """How the points that can run side by side fall into batches."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.engine.devices import CPU
 from lgnjax.engine.tiles import MOST_LANES
 from lgnjax.experiments.base import Size, split_evenly
-from lgnjax.sweep.tasks import Setting
+from lgnjax.sweep.tasks import Setting, Task
 
 # On a CPU, a task has enough cells to fill two cores, and takes points until it is a second long.
 _TASK_LANES, _TASK_STEPS, _TASK_POINTS, _TASK_BYTES = 2048, 2e9, 16384, 256 << 20
+_WIDE_TASKS, _WIDE_BYTES = 256, 1 << 30  # side by side on a GPU, and on its host
+
+Tag = TypeVar("Tag")
 
 
 @dataclass(eq=False)
@@ -32,7 +36,7 @@ class Group:
         self, todo: NDArray[np.bool_] | None = None, lanes: int = 0
     ) -> list[NDArray[np.int64]]:
         """The batches of a first run; the points `todo` of those partly done are batched anew."""
-        most = self._most_points(max(1, lanes // CPU.lanes))
+        most = self._most_points(lanes)
         batches = _split(np.sort(np.concatenate(self.points)), most)
         if todo is None:
             return batches
@@ -40,12 +44,34 @@ class Group:
         whole = [batch for batch in batches if todo[batch].all()]
         return whole + _split(np.concatenate([np.empty(0, np.int64), *left]), most)
 
-    def _most_points(self, widening: int) -> int:
-        """A GPU's tile is wider than a CPU's, and so are its tasks."""
+    def _most_points(self, lanes: int) -> int:
+        """On a GPU, which has `lanes` to fill, a batch fills them with all its parts."""
         n_trials, n_steps = len(self.parts()[-1]), max(1, self.size.n_steps)
-        most = max(_TASK_LANES * widening // n_trials, int(_TASK_STEPS) // (n_trials * n_steps))
+        most = max(_TASK_LANES // n_trials, int(_TASK_STEPS) // (n_trials * n_steps))
+        most = max(min(most, _TASK_POINTS), lanes // self.size.n_trials)
         point_bytes = max(1, self.size.working_bytes, self.size.result_bytes)
-        return max(1, min(most, _TASK_POINTS * widening, _TASK_BYTES // point_bytes))
+        return max(1, min(most, _TASK_BYTES // point_bytes))
+
+
+def side_by_side(
+    tasks: Iterable[tuple[Tag, Task]], n_cells: int
+) -> Iterator[list[tuple[Tag, Task]]]:
+    """Runs of tasks on one recording, up to about `n_cells`, that are to share their launches."""
+    run: list[tuple[Tag, Task]] = []
+    cells = memory = 0
+    for tag, task in tasks:
+        experiment, recording = task.setting.experiment, task.setting.recording
+        own = len(task.models) * experiment.size(recording).working_bytes
+        if run and (recording is not run[0][1].setting.recording or memory + own > _WIDE_BYTES):
+            yield run
+            run, cells, memory = [], 0, 0
+        run.append((tag, task))
+        cells, memory = cells + task.n_cells, memory + own
+        if cells + task.n_cells > n_cells or len(run) == _WIDE_TASKS:
+            yield run
+            run, cells, memory = [], 0, 0
+    if run:
+        yield run
 
 
 def _split(points: NDArray[np.int64], most: int) -> list[NDArray[np.int64]]:

@@ -16,9 +16,10 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 
+from lgnjax.data.versions import installed
 from lgnjax.errors import InputError
 from lgnjax.sweep import worker
-from lgnjax.sweep.code import installed, module_digests
+from lgnjax.sweep.code import module_digests
 from lgnjax.sweep.executors import Executor, Job
 
 _COUNT_EVERY_S = 2.0

@@ -1,13 +1,11 @@
 """Which code a process runs: the releases of packages, and digests of a user's own classes."""
 
 import dis
-import functools
 import hashlib
 import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -18,14 +16,6 @@ from lgnjax.sweep.keys import digest
 
 _imported: dict[str, tuple[Any, str]] = {}
 """Each module's spec, which a reload replaces, and its digest."""
-
-
-@functools.cache
-def installed(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:  # run from a checkout
-        return "not installed"
 
 
 def code_digest(cls: type) -> list[str]:

@@ -33,7 +33,11 @@ class Executor(AbstractContextManager["Executor"]):
     """Leaving its ``with`` block stops the jobs that are left."""
 
     lanes: int
-    """The neurons in a tile, where the jobs run."""
+    """The cells that fill one of the GPUs on which the jobs run; zero for a CPU."""
+
+    def n_gpus(self) -> int:
+        """Among how many the work is to be shared out."""
+        return self._slots()
 
     def completed(
         self, jobs: Iterable[tuple[Tag, Job]], meanwhile: Callable[[], None] | None = None
@@ -82,7 +86,7 @@ class Threads(Executor):
         self._under_way = threading.Event()
         self._execution = Execution(find_machine(device), self._on_progress)
         self._threads = ThreadPoolExecutor(self._slots(), thread_name_prefix="lgnjax-task")
-        self.lanes = self._execution.machine.policy.lanes
+        self.lanes = self._execution.machine.gpu_lanes
 
     def __enter__(self) -> Self:
         return self

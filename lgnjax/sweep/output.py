@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.data.versions import installed
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
@@ -18,7 +19,6 @@ from lgnjax.sweep import store
 from lgnjax.sweep.archive import followed, remove
 from lgnjax.sweep.assemble import Assembly
 from lgnjax.sweep.checkpoint import Checkpoint, Manifest, Part
-from lgnjax.sweep.code import installed
 from lgnjax.sweep.keys import Index, Keys
 from lgnjax.sweep.lock import locked
 from lgnjax.sweep.plan import Plan

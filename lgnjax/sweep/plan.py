@@ -13,7 +13,7 @@ from lgnjax.data.parameters import Parameters
 from lgnjax.errors import InputError
 from lgnjax.experiments.base import Size
 from lgnjax.models.base import Model
-from lgnjax.models.columns import ModelColumns
+from lgnjax.models.columns import ModelColumns, refusals
 from lgnjax.sweep.batches import Group
 from lgnjax.sweep.code import code_digest
 from lgnjax.sweep.definition import (
@@ -86,6 +86,10 @@ class Plan:
     def neuron_steps(self) -> int:
         return sum(n * size.n_trials * size.n_steps for n, size in self._sizes())
 
+    def cells_of(self, todo: NDArray[np.bool_]) -> int:
+        """The points `todo`, times their trials."""
+        return sum(int(todo[x].sum()) * g.size.n_trials for g in self._groups for x in g.points)
+
     @property
     def result_bytes(self) -> int:
         return self.n_points * max(size.result_bytes for _, size in self._sizes())
@@ -127,7 +131,7 @@ class Plan:
     ) -> Iterator[Block]:
         """The work, made as it is asked for: the `begun` batches, then the other points `todo`.
 
-        `lanes` is the width of a tile where the tasks will run.
+        `lanes` is the cells that a GPU is to take at once, or zero for a CPU.
         """
         todo = np.ones(self.n_points, bool) if todo is None else todo.copy()
         begun_in: dict[Group, list[NDArray[np.int64]]] = {}
@@ -270,8 +274,9 @@ class Plan:
         for key, axis in self._traced.items():
             columns[key.removeprefix("model.")] = self._axes[key][places[axis]]
         common = object.__new__(first.model_class).with_arrays(**first.model_values)
-        models = ModelColumns(common, columns, len(points))
+        batch = ModelColumns(common, columns, len(points))
         is_plain = type(common).__post_init__ is Parameters.__post_init__
+        models = batch if is_plain else list(batch)  # a __post_init__ may change each one
 
         def check(model: Model) -> None:
             if is_plain:
@@ -281,12 +286,10 @@ class Plan:
             model.check_step(first.experiment.dt_ms)
             first.experiment.check_model(model)
 
-        refused = models.refusals(check)
-        valid = models[np.delete(np.arange(len(points)), list(refused))]
+        refused = refusals(models, check, first.experiment.check_model)
+        kept = np.delete(np.arange(len(points)), list(refused))
         invalid = {int(points[n]): reason for n, reason in refused.items()}
-        return valid if is_plain else [
-            model.from_values(model.values()) for model in valid
-        ], invalid
+        return batch[kept] if is_plain else [models[n] for n in kept], invalid
 
     def _sizes(self) -> list[tuple[int, Size]]:
         return [(sum(map(len, group.points)), group.size) for group in self._groups]

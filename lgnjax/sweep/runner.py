@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lgnjax import deferred
 from lgnjax.deferred import xr
 from lgnjax.engine.kernels import check_kernel
+from lgnjax.sweep.batches import side_by_side
 from lgnjax.sweep.definition import DefinitionSource
 from lgnjax.sweep.executors import Executor, Job, choose_executor
 from lgnjax.sweep.output import Output, open_output
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.progress import notes, show_progress
-from lgnjax.sweep.tasks import Block, Simulated, release_freed_memory
+from lgnjax.sweep.tasks import Block, Simulated, Task, as_job, release_freed_memory
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -66,8 +67,7 @@ def run(
                 show_progress(plan.definition.name, plan.neuron_steps, progress, done) as advance,
                 start_executor(advance, say) as executor,
             ):
-                blocks = plan.blocks(target.todo, target.begun, executor.lanes)
-                _execute(blocks, executor, target, kernel)
+                execute(plan, executor, target, kernel)
         return target.finish()
 
 
@@ -78,25 +78,33 @@ def dry_run(
     return Plan(definition, overrides).summary()
 
 
-def _execute(blocks: Iterable[Block], executor: Executor, target: Output, kernel: str) -> None:
+def execute(plan: Plan, executor: Executor, target: Output, kernel: str) -> None:
     """Store each task as it ends, and analyse each block once it has all its parts."""
     parts: dict[Block, list[Any]] = {}
+    lanes = executor.lanes and min(
+        executor.lanes, -(-plan.cells_of(target.todo) // executor.n_gpus())
+    )
 
     def settle(block: Block) -> None:
         if all(part is not None for part in parts[block]):
             target.save_results(block, block.analyze(parts.pop(block)))
             release_freed_memory()
 
-    def jobs() -> Iterator[tuple[tuple[Block, int], Job]]:
-        for block in blocks:
+    def tasks() -> Iterator[tuple[tuple[Block, int], Task]]:
+        for block in plan.blocks(target.todo, target.begun, lanes):
             parts[block] = [target.load_part(block, task.trials) for task in block.tasks]
             missing = [n for n, part in enumerate(parts[block]) if part is None]
             settle(block)
-            yield from (((block, n), block.tasks[n].job(kernel)) for n in missing)
+            yield from (((block, n), block.tasks[n]) for n in missing)
 
-    for (block, n), part in executor.completed(jobs(), deferred.load):
-        if isinstance(part, Simulated):
-            target.save_part(block, block.tasks[n].trials, part)
-        parts[block][n] = part
-        del part
-        settle(block)
+    def jobs() -> Iterator[tuple[list[tuple[Block, int]], Job]]:
+        for some in side_by_side(tasks(), lanes):
+            yield [place for place, _ in some], as_job([task for _, task in some], kernel)
+
+    for places, outcomes in executor.completed(jobs(), deferred.load):
+        for block, n in places:
+            parts[block][n] = part = outcomes.pop(0)
+            if isinstance(part, Simulated):
+                target.save_part(block, block.tasks[n].trials, part)
+            del part
+            settle(block)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lgnjax.data.versions import installed
 from lgnjax.deferred import h5netcdf, h5py, xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
@@ -27,7 +28,6 @@ from lgnjax.sweep.archive import (
 )
 from lgnjax.sweep.assemble import Assembly
 from lgnjax.sweep.checkpoint import Checkpoint, Manifest
-from lgnjax.sweep.code import installed
 from lgnjax.sweep.keys import KEY, Index, Keys
 from lgnjax.sweep.results import Results
 

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.data.registry import is_bundled
 from lgnjax.engine.integrate import Execution
+from lgnjax.engine.together import together
 from lgnjax.errors import InputError, RunError
 from lgnjax.experiments.base import Arrays, Batch, Experiment
 from lgnjax.models.base import Model
@@ -54,21 +56,17 @@ class Task:
     def run(self, execution: Execution) -> Arrays:
         execution = dataclasses.replace(execution, batch_points=self.batch_points)
         experiment, recording = self.setting.experiment, self.setting.recording
-        batch = Batch(experiment, self.models, self.trials, recording, execution)
+        models = self.models if is_bundled(type(experiment)) else list(self.models)
+        batch = Batch(experiment, models, self.trials, recording, execution)
         arrays = experiment.simulate(batch) | {_FINITE: batch.finite}
-        release_freed_memory()
         # One layout, stored or not, since the order of a later sum depends on it.
         return {name: np.asarray(array, order="C") for name, array in arrays.items()}
 
-    def job(self, kernel: str = "auto") -> Job:
-        """The task with its recording apart, which a worker needs only once."""
-        experiment, recording = self.setting.experiment, self.setting.recording
-        bare = dataclasses.replace(self, setting=Setting(experiment, None))
-        size = len(self.models) * len(self.trials) * experiment.size(recording).n_steps
-        attempt = functools.partial(bare._attempt, kernel)
-        return Job(attempt, recording, size, (type(experiment), type(self.models[0])))
+    @property
+    def n_cells(self) -> int:
+        return len(self.models) * len(self.trials)
 
-    def _attempt(self, kernel: str, recording: Any, execution: Execution) -> Simulated | InputError:
+    def attempt(self, recording: Any, kernel: str, execution: Execution) -> Simulated | InputError:
         """An experiment's refusal is a result, which would be the same on any machine."""
         task = dataclasses.replace(self, setting=Setting(self.setting.experiment, recording))
         execution = dataclasses.replace(execution, kernel=kernel, kernels_used=set())
@@ -79,6 +77,23 @@ class Task:
             raise
         except InputError as error:
             return InputError(str(error))
+
+
+def as_job(tasks: Sequence[Task], kernel: str) -> Job:
+    """One job for tasks on one recording, which travels apart since a worker needs it only once."""
+    recording = tasks[0].setting.recording
+    bare = [dataclasses.replace(x, setting=Setting(x.setting.experiment, None)) for x in tasks]
+    size = sum(x.n_cells * x.setting.experiment.size(recording).n_steps for x in tasks)
+    classes = {type(each) for x in tasks for each in (x.setting.experiment, x.models[0])}
+    return Job(functools.partial(_attempt, bare, kernel), recording, size, tuple(classes))
+
+
+def _attempt(
+    tasks: Sequence[Task], kernel: str, recording: Any, execution: Execution
+) -> list[Simulated | InputError]:
+    outcomes = together([functools.partial(x.attempt, recording, kernel) for x in tasks], execution)
+    release_freed_memory()
+    return outcomes
 
 
 @dataclass(frozen=True, eq=False)

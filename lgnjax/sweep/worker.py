@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from lgnjax.data.versions import installed
 from lgnjax.errors import InputError, LgnjaxWarning
-from lgnjax.sweep.code import installed, module_digests
+from lgnjax.sweep.code import module_digests
 
 if TYPE_CHECKING:
     from lgnjax.engine.integrate import Execution
@@ -35,7 +36,7 @@ def dask_setup(_: Any) -> None:
 
 
 def lanes(_: None, execution: "Execution") -> int:
-    return execution.machine.policy.lanes
+    return execution.machine.gpu_lanes
 
 
 def run(

@@ -112,6 +112,7 @@ ARRAY_STEPS = {
     "extremes": lambda x, a, b, g: (
         jnp.stack([x.max() - x.min(), a * (x > 0).any(), b * x[:2].prod()]) / 3
     ),
+    "a choice": lambda x, a, b, g: x * g + jnp.select([a > 1, b > 0], [a, b], -x.argmin()),
     "a delay line": lambda x, a, b, g: jnp.roll(x, -1).at[-1].set(a).at[1].add(g * b),
     "slices": lambda x, a, b, g: jnp.concatenate([x[::-1][:2] * g, jnp.pad(x, 1)[:1] + a]),
     "gathered": lambda x, a, b, g: x[np.array([2, 0, 1])] * g + jnp.arange(3) * a + b,

@@ -10,7 +10,7 @@ import pytest
 
 from lgnjax import InputError, Summation
 from lgnjax.engine import integrate as engine
-from lgnjax.engine import scan
+from lgnjax.engine import xla
 from lgnjax.engine.devices import Machine, Policy, find_machine, gpu_machine, gpu_policy
 from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import Counts, Psth, Raster, SpikeTimes, Voltage
@@ -47,7 +47,7 @@ def test_every_kernel_lowers_for_cuda_without_callbacks_or_float64(name, monkeyp
         lowered["advance"] = exported(*arguments).mlir_module()
         raise InterruptedError
 
-    monkeypatch.setattr(scan, "launch", export)
+    monkeypatch.setattr(xla, "launch", export)
     recorders = [Counts(), Psth(), SpikeTimes(), Raster(100, 10), Voltage()]
     with pytest.raises(InterruptedError):
         job(gpu_machine({jax.devices("cpu")[0]: 16 << 30}), [find_model(name)()] * 2, recorders)
@@ -64,15 +64,15 @@ def machine():
 
 def limit_memory(monkeypatch, most_lanes, after=0):
     """Wider tiles fail, once so many launches have gone well. Returns the widths launched."""
-    launch, count, widths = scan.launch, itertools.count(), []
+    launch, count, widths = xla.launch, itertools.count(), []
 
     def limited(function, static, *arguments):
-        widths.append(static[0].n_points * static[0].n_trials)
+        widths.append(static[1].n_points * static[1].n_trials)
         if next(count) >= after and widths[-1] > most_lanes:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return launch(function, static, *arguments)
 
-    monkeypatch.setattr(scan, "launch", limited)
+    monkeypatch.setattr(xla, "launch", limited)
     return widths
 
 

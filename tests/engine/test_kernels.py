@@ -174,6 +174,18 @@ def test_a_step_that_cannot_be_lowered_falls_back_or_is_refused():
         run(Waiting(), {}, "fuse")
 
 
+class Keyed(Decaying):
+    def dynamics(self, dt_ms):
+        key = jax.random.key(3)
+        return lambda state, _: (Trace(jax.random.uniform(key)), state[1])
+
+
+def test_a_random_key_may_be_made_ahead_of_the_step():
+    with pytest.warns(LgnjaxWarning, match="the slower scan"):
+        voltage = run(Keyed(), {}, "auto").voltage
+    assert (voltage == jax.random.uniform(jax.random.key(3))).all()
+
+
 def test_a_result_names_its_kernels_and_a_run_goes_on_with_another(cli, tmp_path):
     small = "run", "transmission", "--set", "duration_s=1", "-o", "a.h5"
     assert cli(*small, "--kernel", "scan").status == 0

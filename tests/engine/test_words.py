@@ -1,6 +1,11 @@
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
+from lgnjax.engine import words as words_module
+from lgnjax.engine.fused import native
 from lgnjax.engine.words import count_between, count_masked, list_spikes
 
 
@@ -30,3 +35,20 @@ def test_spikes_are_listed_and_counted_as_by_numpy(n_points, n_trials, share, po
     masks = random.random((6 * 32, n_trials)) < 0.5
     wanted = (fired[: len(masks)] & masks[:, None]).sum(axis=0)
     np.testing.assert_array_equal(count_masked(words, packed(masks)), wanted)
+
+
+def test_compiled_code_is_kept_and_made_anew_if_it_is_damaged(tmp_path, monkeypatch):
+    settings = SimpleNamespace(
+        jax_enable_compilation_cache=True, jax_compilation_cache_dir=str(tmp_path)
+    )
+    monkeypatch.setattr(native, "jax", SimpleNamespace(config=settings))
+    monkeypatch.setattr(native, "optimized", optimized := Mock(wraps=native.optimized))
+    monkeypatch.setattr(words_module, "_counter", words_module._counter.__wrapped__)
+    words = np.full((2, 1, 1), 7, np.uint32)
+    for n_compiled in (1, 1):
+        assert count_between(words, [1], [64]).item() == 5
+        assert optimized.call_count == n_compiled
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-40])
+    assert count_between(words, [1], [64]).item() == 5
+    assert optimized.call_count == 2

@@ -54,6 +54,8 @@ class Cell(lgnjax.Model):
         ("def spike", "def spikes", 11, "no method spike"),
         ("State(0.0)", "State('rest')", 17, "rest"),
         ("pass", "1 / 0", 15, "ZeroDivisionError"),
+        ("float = 10.0", "np.ndarray = 10.0", 11, "tuple[float, ...]"),
+        ("state.v > 1", "~state.v", 30, "test a flag with > 0"),
         ("= 10.0", "= ten", 12, "NameError"),
         ("return State(v)", "return State(v", 25, "SyntaxError"),
     ],

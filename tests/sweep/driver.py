@@ -41,15 +41,15 @@ def fill_the_disk(*_):
 
 
 def report_devices():
-    from lgnjax.engine.integrate import _Job
+    from lgnjax.engine.launches import Stack
 
-    run_tile = _Job.run_tile
+    run = Stack.run
 
-    def reported(job, points, trials, device):
+    def reported(stack, device):
         Path(f"device-{device.id}").touch()
-        run_tile(job, points, trials, device)
+        run(stack, device)
 
-    _Job.run_tile = reported
+    Stack.run = reported
     atexit.register(lambda: print("imported dask:", "dask" in sys.modules, file=sys.stderr))
 
 

@@ -1,4 +1,4 @@
-"""How the host's loop reads each kind of drive."""
+"""How a fused loop reads each kind of drive."""
 
 import functools
 from typing import Any, NamedTuple
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from llvmlite import ir
-from numpy.typing import NDArray
 
 from lgnjax.engine.fused.lowering import INDEX, Code, Value, type_of
 from lgnjax.engine.fused.native import vector_lanes
@@ -27,16 +26,18 @@ class Drive(NamedTuple):
     n_arrays: int
 
 
-def describe(chunk: Any, n_trials: int) -> tuple[Drive, list[NDArray[Any]], int]:
-    """A chunk of a drive: its kind, its arrays, and their rows (or bundles) in a window."""
+def describe(chunk: Any, n_trials: int = 0) -> tuple[Drive, list[Any], int]:
+    """A chunk of a drive: its kind, its arrays, and their rows (or bundles) in a window.
+
+    Only the host's loop takes `Events`, for which it needs the tile's trials.
+    """
     if isinstance(chunk, Events):
         counts = np.empty(WINDOW * n_trials + 1, np.uint8)  # the last takes other tiles' events
-        arrays = [np.ascontiguousarray(x) for x in (*chunk, counts)]
+        arrays = [*chunk[:-1], counts]
         return Drive(Events, counts.dtype, True, len(arrays)), arrays, chunk.n_events.shape[1]
     values, *rows = chunk if isinstance(chunk, Held) else [chunk]
-    arrays = [np.ascontiguousarray(values), *(np.ascontiguousarray(x, np.uint32) for x in rows)]
-    drive = Drive(Held if rows else np.ndarray, values.dtype, values.ndim == 3, len(arrays))
-    return drive, arrays, values.shape[1]
+    drive = Drive(Held if rows else np.ndarray, values.dtype, values.ndim == 3, 1 + len(rows))
+    return drive, [values, *rows], values.shape[1]
 
 
 class Reader:
@@ -71,7 +72,7 @@ class Reader:
     def _count_events(self) -> None:
         """What `Poisson.expand` does, into an array that stays in the cache."""
         code, window, n_trials, width = self._code, self._window, self._n_trials, 4 * vector_lanes()
-        keys, offsets, numbers, n_events, _, _, counts = self._arrays
+        keys, offset, numbers, n_events, _, _, counts = self._arrays
         clear = code.module.declare_intrinsic("llvm.memset", [counts.type, INDEX])
         zero, size = code.literal(0, np.uint8), code.index(WINDOW, n_trials, 0)
         code.call(clear, [counts, zero, size, code.literal(False, bool)])
@@ -79,9 +80,9 @@ class Reader:
         program, lanes = _threefry(), ir.Constant(type_of(np.uint32, width), list(range(width)))
         with code.loop(self._n_rows) as bundle:
             place = code.index(window, self._n_rows, bundle)
-            key = [code.read(keys, np.uint32, code.index(place, 2, half)) for half in (0, 1)]
+            key = [code.read(keys, np.uint32, code.index(bundle, 2, half)) for half in (0, 1)]
             number, total = code.read(numbers, np.uint32, window), code.read_index(n_events, place)
-            first_trial = code.sub(code.index(bundle, BUNDLE, 0), code.read_index(offsets, window))
+            first_trial = code.sub(code.index(bundle, BUNDLE, 0), code.read_index(offset, INDEX(0)))
             with (
                 code.if_then(code.icmp_signed(">", total, INDEX(0))),
                 code.loop(total, _EVENTS_AT_ONCE) as first,

@@ -8,7 +8,7 @@ after another through the window.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.once import made_once
+from lgnjax.engine import xla
 from lgnjax.engine.cell import Start, host_device
 from lgnjax.engine.fused.drives import Drive, Reader, describe
 from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable
@@ -30,23 +31,14 @@ from lgnjax.engine.fused.step import (
     with_nan_of,
 )
 from lgnjax.engine.poisson import Events
-from lgnjax.engine.recorders import Activity
+from lgnjax.engine.recorders import Activity, Block
 from lgnjax.engine.sources import WINDOW, Held
 from lgnjax.engine.tiles import MOST_LANES, Tile
 from lgnjax.engine.words import WORD
-from lgnjax.engine.xla import launch
 
 # Rough figures for the processors of the last ten years. No result depends on them.
-_CYCLES = {
-    "add": 3,
-    "sub": 3,
-    "mul": 3,
-    "round": 3,
-    "floor": 3,
-    "multiply_add": 4,
-    "div": 11,
-    "sqrt": 12,
-}
+_CYCLES = dict.fromkeys(("add", "sub", "mul", "multiply_add", "round", "floor"), 3)
+_CYCLES |= {"div": 11, "sqrt": 12}
 _STARTED_PER_CYCLE = 3.5
 _MANY_OPERATIONS = 400  # more groups would take too long to compile
 
@@ -69,45 +61,42 @@ def differing(step: Step, start: Start, n_points: int) -> frozenset[int]:
 
 
 class HostRun:
-    """One tile on its way through time."""
+    """A `kernels.Run`, of one tile. Each chunk's results take the place of the last one's."""
 
-    def __init__(self, step: Step, differing: frozenset[int], tile: Tile, start: Start) -> None:
-        self._step, self._differing, self._tile = step, differing, tile
-        self._constants, at_rest = (
-            constant_table(start, tile.n_points),
-            state_table(start, tile.n_points),
-        )
-        n_steps = tile.n_windows * WINDOW
+    n_ahead = 0
+
+    def __init__(
+        self, step: Step, differing: frozenset[int], tile: Tile, starts: Sequence[Start], _: Any
+    ) -> None:
+        self._step, self._differing, self._tile, (start,) = step, differing, tile, starts
+        self._constants = constant_table(start, tile.n_points)
+        at_rest, n_steps = state_table(start, tile.n_points), tile.n_windows * WINDOW
         self._state = self._array(len(at_rest), np.float32)
         self._points_first(self._state)[:] = at_rest[..., None]
         self._words = self._array(n_steps // WORD, np.uint32)
         self._voltage = self._array(n_steps * len(step.voltage), np.float32)
         self._common = np.empty((len(step.program.nodes), WINDOW), np.int64)
 
-    def advance(
-        self, feeds: Mapping[str, Any], n_steps: int, n_points: int, n_trials: int
-    ) -> list[Activity]:
-        tile, n_inner = self._tile, self._state.shape[2]
+    def advance(self, feeds: Sequence[Mapping[str, Any]], blocks: Sequence[Block]) -> list[Any]:
+        tile, (n_points, n_trials, n_steps) = self._tile, blocks[0].shape
         described = [
-            describe(_expanded(feeds[name], expand, tile.n_trials), tile.n_trials)
+            describe(_expanded(feeds[0][name], expand, tile.n_trials), tile.n_trials)
             for name, expand in zip(tile.cell.channels, tile.expanders, strict=True)
         ]
-        drives = tuple(drive for drive, _, _ in described)
-        loop = Loop(
-            self._step, tile.trials_inner, self._differing, drives, math.gcd(n_inner, MOST_LANES)
-        )
         arrays = [self._constants, self._state, self._words, self._voltage, self._common]
-        arrays += itertools.chain(*(own for _, own, _ in described))
+        arrays += [np.ascontiguousarray(x) for _, own, _ in described for x in own]
         real = (n_points, n_trials) if tile.trials_inner else (n_trials, n_points)
         numbers = [n_steps, *self._state.shape[1:], *real, *(n_rows for *_, n_rows in described)]
+        drives, lanes = tuple(x[0] for x in described), math.gcd(self._state.shape[2], MOST_LANES)
+        loop = Loop(self._step, tile.trials_inner, self._differing, drives, lanes)
         _compiled(loop)(arrays, numbers)
 
-        words = self._points_first(self._words)
+        words, voltage = map(self._points_first, (self._words, self._voltage))
         words[-(-n_steps // WORD) :] = words[:, :, n_trials:] = 0
-        return [Activity(words, self._points_first(self._voltage))] * len(tile.reducers)
+        return [Activity(words[None], voltage[None])] * len(tile.reducers)
 
     def finite(self) -> NDArray[np.bool_]:
-        return np.isfinite(self._points_first(self._state)).all(axis=0)  # type: ignore[no-any-return]
+        return np.isfinite(self._points_first(self._state)).all(axis=0, keepdims=True)
 
     def _array(self, n_rows: int, dtype: Any) -> NDArray[Any]:
         """``[row, outer, inner]``, from the start of a cache line."""
@@ -125,11 +114,11 @@ def _expanded(chunk: Any, expand: Any, n_trials: int) -> Any:
     """XLA makes the drives that the loop cannot read as they come."""
     if isinstance(chunk, np.ndarray | Held | Events):
         return chunk
-    return jax.tree.map(np.asarray, launch(_expand, (expand, n_trials), host_device(), chunk))
+    return jax.tree.map(np.asarray, xla.launch(_expand, (expand, n_trials), host_device(), chunk))
 
 
 def _expand(expand: Any, n_trials: int, chunk: Any) -> Any:
-    return jax.vmap(lambda window: expand(window, n_trials))(chunk)
+    return expand(chunk, n_trials)
 
 
 @made_once(128)

@@ -63,6 +63,8 @@ class Code(ir.IRBuilder):  # type: ignore[misc]
 
     def __init__(self, function: ir.Function) -> None:
         super().__init__(function.append_basic_block())
+        # Denormals count as zero. llvmlite does not know this attribute, and would refuse it.
+        set.add(function.attributes, '"denormal-fp-math"="preserve-sign"')
         self.branch(body := function.append_basic_block())  # the first block holds the variables
         self.position_at_end(body)
 
@@ -104,6 +106,11 @@ class Code(ir.IRBuilder):  # type: ignore[misc]
         for size, term in zip(rest[::2], rest[1::2], strict=True):
             place = self.add(self.mul(place, size, flags=["nsw"]), term, flags=["nsw"])
         return place
+
+    def divide(self, a: Value, b: Value) -> tuple[Value, Value]:
+        """The quotient and the remainder, of indices below 2³²: wider ones divide slowly."""
+        a, b = (self.trunc(x, ir.IntType(32)) for x in (a, b))
+        return self.zext(self.udiv(a, b), INDEX), self.zext(self.urem(a, b), INDEX)
 
     def least(self, a: Value, b: Value) -> Value:
         return self.select(self.icmp_signed("<", a, b), a, b)

@@ -2,10 +2,13 @@
 
 import ctypes
 import functools
+import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from llvmlite import binding as llvm
 from llvmlite import ir
@@ -25,14 +28,14 @@ def compile_function(
     function = ir.Function(ir.Module(), kind, "run")
     for array in function.args[:n_arrays]:
         array.add_attribute("noalias")
-    set.add(function.attributes, '"denormal-fp-math"="preserve-sign"')  # unknown to llvmlite
     code = Code(function)
     with _flushing_denormals(code):
         write(code, list(function.args[:n_arrays]), list(function.args[n_arrays:]))
     code.ret_void()
 
     machine = _machine()
-    engine = llvm.create_mcjit_compiler(optimized(function.module, machine), machine)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(_machine_code(function.module, machine)))
     engine.finalize_object()
     signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * n_arrays, *[ctypes.c_int64] * n_numbers)
     run = signature(engine.get_function_address("run"))
@@ -42,6 +45,25 @@ def compile_function(
         run(*(x.ctypes.data for x in arrays), *numbers)  # the code lives as long as the engine
 
     return call
+
+
+def _machine_code(module: ir.Module, machine: Any) -> bytes:
+    """It is kept wherever JAX keeps its own, under a digest of all that it depends on."""
+    settings: Any = jax.config
+    folder = settings.jax_enable_compilation_cache and settings.jax_compilation_cache_dir
+    if not folder or "://" in folder:
+        return bytes(machine.emit_object(optimized(module, machine)))
+    source = module, llvm.llvm_version_info, machine.triple, llvm.get_host_cpu_name(), _features()
+    path = Path(folder, f"loop-{hashlib.sha256(' '.join(map(str, source)).encode()).hexdigest()}")
+    with suppress(OSError):  # a cache that is damaged, full or read-only costs only time
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    made = bytes(machine.emit_object(optimized(module, machine)))
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(hashlib.sha256(made).digest() + made)
+    return made
 
 
 def optimized(module: ir.Module, machine: Any) -> Any:

@@ -108,7 +108,8 @@ class Program:
             return _run(equation, operands)
         if name in _INDEXED:
             return [self._indexed(equation, operands)]
-        raise NotLowerableError(f"the operation {name}")
+        is_wide = getattr(result, "dtype", np.dtype(bool)) == np.float64
+        raise NotLowerableError(f"the operation {name}{' in float64' * is_wide}")
 
     def _indexed(self, equation: Any, operands: list[Ids]) -> Ids:
         """If an index is known only in the run, choose among the results of all its values."""
@@ -200,6 +201,8 @@ class Program:
         return np.array(places, np.int32).reshape(shape)
 
     def _literals(self, array: Any) -> Ids:
+        if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+            raise NotLowerableError("a random key")
         array = np.asarray(array)
         places = [self._place(Node("literal", array.dtype, key=x.tobytes())) for x in array.flat]
         return np.array(places, np.int32).reshape(array.shape)
