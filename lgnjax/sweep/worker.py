@@ -16,6 +16,7 @@ from lgnjax.errors import InputError, LgnjaxWarning
 from lgnjax.sweep.code import module_digests
 
 if TYPE_CHECKING:
+    from lgnjax.engine.devices import Machine
     from lgnjax.engine.integrate import Execution
 
 HERE = uuid.uuid4().hex
@@ -43,9 +44,6 @@ def run(
     job: bytes, shared: str | None, device: str | None, driver: str, release: str
 ) -> tuple[Any, Raised]:
     """A job's result, and the warnings that the driver is to repeat."""
-    from distributed import get_worker
-
-    from lgnjax.engine.devices import find_machine
     from lgnjax.engine.integrate import Execution
 
     raised: Raised = []
@@ -54,12 +52,31 @@ def run(
             stack.enter_context(_WARNINGS.collected(raised))
         try:
             with _starting:
-                execution = Execution(find_machine(device, get_worker().state.nthreads))
+                execution = Execution(_machine(device))
                 function, value = _unpickled(job, shared, release)
             result = function(value, execution)
         except InputError as error:
             result = Refusal(f"On a worker: {error}")
     return result, raised
+
+
+def _machine(device: str | None) -> "Machine":
+    """This worker's share of its node.
+
+    dask-cuda starts a worker for each GPU, and shows it all of them with its own first. However
+    it starts them, it has them preload one module. JAX takes memory on every GPU that it may use
+    when its backend starts, even for work on the CPU, and ignores the option after that.
+    """
+    import jax
+    from distributed import get_worker
+
+    from lgnjax.engine.devices import find_machine
+
+    worker, n_gpus = get_worker(), None
+    if any(preload.name == "dask_cuda.initialize" for preload in worker.preloads):
+        jax.config.update("jax_cuda_visible_devices", "0")  # counted within CUDA_VISIBLE_DEVICES
+        n_gpus = 1
+    return find_machine(device, worker.state.nthreads, n_gpus)
 
 
 def _unpickled(job: bytes, shared: str | None, release: str) -> tuple[Any, Any]:
