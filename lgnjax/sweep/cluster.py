@@ -1,6 +1,7 @@
 """The driver's side of a Dask cluster. It is imported only when a cluster is asked for."""
 
 import logging
+import threading
 import time
 import uuid
 import warnings
@@ -21,6 +22,7 @@ from lgnjax.errors import InputError
 from lgnjax.sweep import worker
 from lgnjax.sweep.code import module_digests
 from lgnjax.sweep.executors import Executor, Job
+from lgnjax.sweep.progress import notes
 
 _COUNT_EVERY_S = 2.0
 _SHORT_LOG = {"distributed.admin.low-level-log-length": 10}  # Dask keeps 1000 messages, whole
@@ -53,6 +55,11 @@ class Cluster(Executor):
                 self._n_threads = sum(self._client.nthreads().values())
             self._counted = time.monotonic()
         return self._n_threads
+
+    def n_gpus(self) -> int:
+        """Among how many the work is to be shared out: the workers, whatever their threads."""
+        with self._explained():
+            return max(1, len(self._client.nthreads()))
 
     def _slots(self) -> int:
         return max(1, self.count_threads())
@@ -130,10 +137,41 @@ def open_cluster(
             )
         cluster = Cluster(client, device, advance)
         stack.enter_context(cluster)
-        if not cluster.count_threads():
-            say("The cluster has no workers yet. Waiting for the first.")
+        stack.enter_context(_watched(client, say))
         cluster.probe()
         yield cluster
+
+
+@contextmanager
+def _watched(client: Client, say: Callable[[str], None]) -> Iterator[None]:
+    """Say when the cluster is without workers, once for each spell, even with no progress shown.
+
+    This takes a thread, as the driver may be waiting inside Dask for a result that died with the
+    last worker. It is no warning, which Python would show for the first spell alone.
+    """
+    ended, insist = threading.Event(), notes(True)
+
+    def watch() -> None:
+        had_workers: bool | None = None
+        while not ended.is_set():
+            with suppress(Exception):  # the driver itself explains a scheduler that is gone
+                has_workers = bool(client.nthreads())
+                if ended.is_set():
+                    return
+                if not has_workers and had_workers is None:
+                    insist("The cluster has no workers yet. Waiting for the first.")
+                elif not has_workers and had_workers:
+                    insist("The cluster has no workers left. Waiting for another.")
+                elif has_workers and had_workers is False:
+                    say("A worker has joined.")
+                had_workers = has_workers
+            ended.wait(_COUNT_EVERY_S)
+
+    threading.Thread(target=watch, name="lgnjax-workers", daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 @contextmanager
