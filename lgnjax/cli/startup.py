@@ -13,7 +13,8 @@ from pathlib import Path
 
 from lgnjax import deferred
 
-_TURN_S = 1e-4  # how long a simulating thread waits for the interpreter, between two of its calls
+_OBJECTS_UNCOLLECTED = 50_000
+_TURN_S = 2e-4  # how long a simulating thread waits for the interpreter, between two of its calls
 
 
 def keep_compiled_code() -> None:
@@ -23,6 +24,12 @@ def keep_compiled_code() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     # A cache that is full, damaged or read-only costs some time, and nothing else.
     warnings.filterwarnings("ignore", ".*persistent compilation cache")
+
+
+def tune_interpreter() -> None:
+    """Its defaults suit neither threads that are mostly in compiled code, nor drawing a figure."""
+    sys.setswitchinterval(_TURN_S)
+    gc.set_threshold(_OBJECTS_UNCOLLECTED)
 
 
 def _processor() -> str:
@@ -39,8 +46,6 @@ def import_quickly(*modules: str) -> None:
     """Import `modules`, which takes a third less if the garbage collector waits."""
     if all(module in sys.modules for module in modules):
         return
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(_TURN_S)
     gc.disable()
     try:
         for module in modules:
@@ -50,7 +55,6 @@ def import_quickly(*modules: str) -> None:
     finally:
         gc.freeze()
         gc.enable()
-        sys.setswitchinterval(interval)
 
 
 def import_while_simulating(*modules: str) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import stderr, stopping
-from lgnjax.cli.startup import import_quickly, import_while_simulating
+from lgnjax.cli.startup import import_quickly, import_while_simulating, tune_interpreter
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.catalog import list_sweeps, new_sweep
 
@@ -76,6 +76,7 @@ def run(
     output = output or Path(f"{Path(sweep).stem}.h5")
     if output.suffix.lower() in (".csv", ".png", ".toml"):
         raise InputError(f"-o is {output}, but it names the result. End it with .h5.")
+    tune_interpreter()
     import_while_simulating(
         "xarray", "h5netcdf", "lgnjax.report.figures", "matplotlib.backends.backend_agg"
     )
