@@ -103,7 +103,9 @@ class Threads(Executor):
         return self._execution.machine.n_slots
 
     def _submit(self, job: Job) -> Any:
-        return self._threads.submit(job.run, job.shared, self._execution)
+        future = self._threads.submit(job.run, job.shared, self._execution)
+        future.add_done_callback(lambda _: self._under_way.set())
+        return future
 
     def _on_progress(self, amount: int) -> None:
         if self._stopped.is_set():
