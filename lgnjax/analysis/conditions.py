@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.directions import ratio
+from lgnjax.analysis.ratio import ratio
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
 from lgnjax.errors import InputError, warn

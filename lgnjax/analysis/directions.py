@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.analysis.ratio import ratio
 from lgnjax.errors import InputError, warn
 
 _FULL_TURN_RAD = 6.3  # also when rounded to one decimal
@@ -34,11 +35,6 @@ def vector_sum(rates: NDArray[Any], directions_deg: NDArray[np.float64]) -> tupl
         y += rate * sine
     dsi = np.minimum(ratio(np.sqrt(x * x + y * y), rates.sum(axis=0)), 1)
     return np.where(dsi < 1e-12, 0, dsi), x, y
-
-
-def ratio(above: Any, below: Any) -> NDArray[np.float64]:
-    """NaN where there is nothing to divide by."""
-    return above / np.where(below > 0, below, np.nan)  # type: ignore[no-any-return]
 
 
 def on_circle(degrees: NDArray[Any]) -> NDArray[np.float64]:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from lgnjax.analysis.bursts import burst_positions
 from lgnjax.analysis.conditions import Estimate, Repeats, count_in
-from lgnjax.analysis.directions import ratio, selectivity, vector_sum
+from lgnjax.analysis.directions import selectivity, vector_sum
+from lgnjax.analysis.ratio import ratio
 
 PLAUSIBLE = (0.07, 0.7)
 """The transfer ratios that Casti et al. 2008 found in the cat."""

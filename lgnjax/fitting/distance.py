@@ -21,13 +21,13 @@ from lgnjax.engine.integrate import integrate
 from lgnjax.engine.sources import Feed, Source, Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.xla import CPU_OPTIONS
+from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.scan import Channel, spike_counts
 from lgnjax.fitting.segments import Segments
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns
 
 LOSSES = ("rate", "van_rossum")
-CONDUCTION = "conduction_ms"  # a parameter of the pair, not of the cell: it delays the output
 _TILE = 512  # cells that are filtered at once: one shape, so one compilation
 _NOISE_COLUMNS = 257  # a prime, so that the draws of different segments seldom coincide
 

@@ -14,9 +14,8 @@ from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
 from lgnjax.errors import InputError, warn
-from lgnjax.fitting.distance import CONDUCTION
 from lgnjax.fitting.history import intervals_ms
-from lgnjax.fitting.likelihood import LOSS
+from lgnjax.fitting.names import CONDUCTION, LOSS
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.predictors import PREDICTORS
 from lgnjax.fitting.result import Fit

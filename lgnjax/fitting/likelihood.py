@@ -30,6 +30,7 @@ from lgnjax.fitting.diagnostics import (
 )
 from lgnjax.fitting.estimates import Estimate, estimates, jacobian
 from lgnjax.fitting.loop import Objective, Progress, Schedule, minimize
+from lgnjax.fitting.names import LOSS
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.predictors import PREDICTORS, Pair, Predictor
 from lgnjax.fitting.result import Fit, HeldOut
@@ -37,7 +38,6 @@ from lgnjax.fitting.settings import Settings
 from lgnjax.fitting.variance import variance_explained
 from lgnjax.models.adaptive import Adaptive
 
-LOSS = "relay_likelihood"
 FOLDS = 10
 _LEAST_CHANCE = 1e-4  # of either outcome: one missorted spike must not cost without limit
 _PRIOR_PRECISION = 0.3  # of each coordinate about its start: within a factor of six, at one SD

@@ -13,9 +13,10 @@ from lgnjax.errors import InputError, unknown
 from lgnjax.fitting import likelihood, simulator
 from lgnjax.fitting.bounds import Bounded, Space, adjusted
 from lgnjax.fitting.declared import model_space
-from lgnjax.fitting.distance import CONDUCTION, LOSSES
+from lgnjax.fitting.distance import LOSSES
 from lgnjax.fitting.forward import DT_MS, engine_class
 from lgnjax.fitting.loop import Progress
+from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.predictors import PREDICTORS
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.settings import Settings

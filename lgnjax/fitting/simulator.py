@@ -13,9 +13,10 @@ from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Space, coordinates_of, free_parameters
 from lgnjax.fitting.declared import model_space
 from lgnjax.fitting.diagnostics import loss_profiles, split_in_time, stability_of
-from lgnjax.fitting.distance import CONDUCTION, LOSSES, Distance, Filter, squared_error
+from lgnjax.fitting.distance import LOSSES, Distance, Filter, squared_error
 from lgnjax.fitting.estimates import Z_95, Estimate, estimates
 from lgnjax.fitting.loop import Progress
+from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.polish import finished
 from lgnjax.fitting.result import Fit, RateScore
 from lgnjax.fitting.search import Rows, Search

@@ -18,10 +18,10 @@ from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters
 from lgnjax.fitting.declared import model_space
-from lgnjax.fitting.distance import CONDUCTION
 from lgnjax.fitting.estimates import Estimate, judged
 from lgnjax.fitting.forward import DT_MS, answered, run
 from lgnjax.fitting.loop import Progress
+from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.search import Rows, Search

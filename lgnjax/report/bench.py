@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lgnjax.report.relay import columns
 from lgnjax.report.style import colours, log_axis, new_figure
+from lgnjax.report.text import columns
 
 
 def bench_text(result: dict[str, Any]) -> str:

@@ -1,16 +1,14 @@
 """A recorded train's bursts, as text and as a figure."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.analysis.bursts import Bursts
-from lgnjax.report.relay import columns
-from lgnjax.report.style import COLOURS, log_axis, new_figure
+from lgnjax.report.curves import draw_average
+from lgnjax.report.style import BURST, log_axis, new_figure
+from lgnjax.report.text import columns
 
-BURST = COLOURS[4]
 _MOST_DOTS = 20_000
 _ROWS = {
     "burst_percentage": ("burst percentage", "% of spikes"),
@@ -64,17 +62,6 @@ def bursts_figure(result: Bursts) -> Figure:
             others[0].set_title(f"Burst-triggered average ± SD{reflected}")
             others[1].set_title("After spectral normalisation")
         return figure
-
-
-def draw_average(axes: Axes, facts: Any, key: str, colour: Any, name: str = "") -> None:
-    """A burst-triggered average, scaled so that its absolute value has the area 1."""
-    lag_ms, value, sd = (np.asarray(facts[each]) for each in ("lag_ms", key, f"{key}_sd"))
-    area = np.abs(value).sum() * (lag_ms[1] - lag_ms[0]) / 1000 or 1.0
-    axes.axhline(0, color="0.7", linewidth=0.5, zorder=0)
-    axes.plot(lag_ms, value / area, color=colour, label=name)
-    axes.fill_between(lag_ms, (value - sd) / area, (value + sd) / area, fc=colour, alpha=0.2)
-    axes.set(xlabel="time from the burst (ms)", ylabel="light, to unit area (1/s)")
-    axes.set_xlim(lag_ms[0], lag_ms[-1])
 
 
 def _intervals(axes: Axes, result: Bursts) -> None:

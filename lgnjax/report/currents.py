@@ -1,14 +1,12 @@
 """The figure for `currents`: push-pull responses, and the map of their deflection index."""
 
-import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from numpy.typing import ArrayLike
 
+from lgnjax.report.curves import draw_deflection
 from lgnjax.report.grids import draw_variable
 from lgnjax.report.points import label, sample_points, swept
-from lgnjax.report.style import COLOURS, log_axis, new_figure
+from lgnjax.report.style import COLOURS, new_figure
 
 _MOST_CASES = 4
 
@@ -45,14 +43,6 @@ def _case(figure: SubFigure, name: str, result: xr.Dataset) -> None:
         panel.set_xlabel("time from the flash (s)" if "dark" in stimulus else "")
     axes["dark_disk"].legend(fontsize=7, ncols=2)
     curves = (point[key] for key in ("scale_ms", "deflection_curve", "deflection_curve_sd"))
-    draw_curve(axes["curve"], *curves)
+    draw_deflection(axes["curve"], *curves)
     draw_variable(axes["map"], result, "deflection_index")
     axes["map"].set_title("Negative: inward events dominate")
-
-
-def draw_curve(axes: Axes, scale_ms: ArrayLike, curve: ArrayLike, sd: ArrayLike) -> None:
-    """The deflection index against time scale."""
-    axes.axhline(0, color="0.7", lw=0.7)
-    axes.errorbar(scale_ms, curve, np.nan_to_num(sd), fmt="o-", elinewidth=0.7)
-    axes.set(title="Deflection index (± SD)", xlabel="time scale (ms)", ylabel="skewness")
-    log_axis(axes.xaxis)

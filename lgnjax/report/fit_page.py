@@ -19,8 +19,8 @@ from lgnjax.report.fits import saved_text
 from lgnjax.report.page import Page, Table
 from lgnjax.report.papers import RELAY_STATUS, SUMMATION, cited_in, model_phrase
 from lgnjax.report.style import COLOURS, axis_label, new_figure
-from lgnjax.report.sweep_page import as_toml
 from lgnjax.report.tables import rounded
+from lgnjax.report.text import as_toml
 
 _PER_ROW = 4
 _LOSSES = {

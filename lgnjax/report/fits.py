@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from lgnjax.fitting.distance import CONDUCTION
 from lgnjax.fitting.estimates import Estimate
+from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.result import Fit, comparison
-from lgnjax.report.relay import columns
+from lgnjax.report.text import columns
 
 _LOSS_UNITS = {"rate": "Hz²", "van_rossum": "a second"}
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
-from lgnjax.report.bursts import BURST, draw_average
+from lgnjax.report.curves import draw_average
 from lgnjax.report.grids import draw_variable
 from lgnjax.report.points import sample_points
-from lgnjax.report.style import colours, new_figure
+from lgnjax.report.style import BURST, colours, new_figure
 
 
 def draw(result: xr.Dataset) -> Figure:

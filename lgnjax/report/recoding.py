@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from lgnjax.report.curves import draw_band, draw_polar, label_polar
 from lgnjax.report.grids import draw_variable
 from lgnjax.report.points import sample_points
 from lgnjax.report.style import colours, new_figure
@@ -55,34 +54,3 @@ def _curves(
     name = f"{prefix}synergy_percent"
     known = point[[name, f"{name}_sd"]].dropna("interspike_ms")
     draw_band(axes["synergy"], known["interspike_ms"], *known.values(), color=colour)
-
-
-def draw_polar(axes: Axes, degrees: Any, bits: Any, **style: Any) -> None:
-    """A feature and its negative carry the same information, so half a turn gives the whole."""
-    angles = np.radians(np.r_[degrees, degrees + 180, 360])
-    axes.plot(angles, np.maximum(np.r_[bits, bits, bits[0]], 0), **style)
-
-
-def label_polar(axes: Any, postsynaptic_deg: float | None = None) -> None:
-    names = {0.0: "presynaptic", 90.0: "gained"}
-    if postsynaptic_deg is not None:  # marked on the far side, clear of the other names
-        names |= {postsynaptic_deg + 180: "postsynaptic", (postsynaptic_deg + 270) % 360: "lost"}
-    for label, angle in zip(
-        axes.set_thetagrids([*names], [*names.values()])[1], names, strict=True
-    ):
-        side = np.cos(np.radians(angle))
-        label.set_horizontalalignment(
-            "left" if side > 0.3 else "right" if side < -0.3 else "center"
-        )
-    axes.set_rlabel_position(135)
-    axes.set_ylim(0, None)
-    ticks = np.array(MaxNLocator(4).tick_values(*axes.get_ylim()))
-    axes.set_yticks(ticks[(ticks > 0) & (ticks <= axes.get_ylim()[1])])
-    axes.grid(color="0.88")
-    axes.tick_params(pad=0, labelsize=8)
-    axes.set_title("Bits a spike, by direction", pad=14)
-
-
-def draw_band(axes: Axes, x: Any, value: Any, sd: Any, **style: Any) -> None:
-    (line,) = axes.plot(x, value, marker=".", **style)
-    axes.fill_between(x, value - sd, value + sd, color=line.get_color(), alpha=0.18, lw=0)

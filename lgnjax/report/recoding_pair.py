@@ -13,9 +13,9 @@ from lgnjax.analysis.jackknife import Estimate
 from lgnjax.analysis.joint import DIRECTIONS_DEG, SHORT_MS
 from lgnjax.analysis.recoding import Recoding
 from lgnjax.analysis.separable import MEASURES
-from lgnjax.report.recoding import draw_band, draw_polar, label_polar
-from lgnjax.report.relay import columns
+from lgnjax.report.curves import draw_band, draw_polar, label_polar
 from lgnjax.report.style import COLOURS, new_figure
+from lgnjax.report.text import columns
 
 if TYPE_CHECKING:
     from lgnjax.fitting.recoding import Explanation

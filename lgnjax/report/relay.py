@@ -7,16 +7,11 @@ import numpy as np
 
 from lgnjax.analysis.relay import IntervalCurve, Relay, wilson_interval
 from lgnjax.report.style import log_axis, new_figure
+from lgnjax.report.text import columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    """Rows as plain columns, so that nothing is ever cut or wrapped."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def relay_text(relay: Relay) -> str:

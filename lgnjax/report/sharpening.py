@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.analysis.sharpening import PLAUSIBLE
+from lgnjax.report.curves import polar_curve
 from lgnjax.report.grids import MOST_LINES, cell_edges, draw_variable, place
 from lgnjax.report.points import label, sample_planes, swept
 from lgnjax.report.style import COLOURS, colours, new_figure
-from lgnjax.report.tuning import polar_curve
 
 _MOST_PLANES = 4
 _MOST_TUNING_CURVES = 3

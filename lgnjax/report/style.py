@@ -111,3 +111,9 @@ def log_axis(axis: Any) -> None:
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
+
+
+BURST = COLOURS[4]
+
+
+RETINA = "0.6"

@@ -1,7 +1,6 @@
 """What the report of a sweep holds."""
 
 import json
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ from lgnjax.report.papers import cited_in, experiment_phrase, model_phrase
 from lgnjax.report.points import headline, is_number, label, per_point, sample_points, swept
 from lgnjax.report.style import axis_label
 from lgnjax.report.tables import rounded
+from lgnjax.report.text import as_toml
 
 _MOST_ROWS = 500
 
@@ -43,22 +43,6 @@ def provenance(result: xr.Dataset) -> dict[str, str]:
         "definition": f"SHA-256 {about['definition_sha256']}",
         "input": "; ".join(f"{path} (SHA-256 {x})" for path, x in inputs.items()) or "generated",
     }
-
-
-def as_toml(definition: dict[str, Any]) -> str:
-    """A resolved definition as text that ``lgnjax run`` takes."""
-
-    def text(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False).replace("Infinity", "inf")
-
-    def lines(table: dict[str, Any]) -> list[str]:
-        return [f"{k} = {text(x)}" for k, x in table.items() if not isinstance(x, dict | None)]
-
-    tables = {k: x for k, x in definition.items() if isinstance(x, dict) and x and k != "cases"}
-    for name, case in definition.get("cases", {}).items():
-        tables[f"cases.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else text(name)}"] = case
-    blocks = [lines(definition), *([f"[{name}]", *lines(x)] for name, x in tables.items())]
-    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
 def _pictures(result: xr.Dataset, page: Page) -> list[Picture]:

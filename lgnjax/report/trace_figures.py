@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lgnjax.analysis.currents import CurrentsAnalysis
 from lgnjax.analysis.event_statistics import BIN_MS
-from lgnjax.report.currents import draw_curve
+from lgnjax.report.curves import draw_deflection
 from lgnjax.report.style import COLOURS, colours, log_axis, new_figure
 from lgnjax.report.trace_text import KIND_NAMES
 
@@ -39,7 +39,7 @@ def currents_figure(result: CurrentsAnalysis, model: "LinearNonlinear | None" = 
         _trace(axes["detail"], result, start_s, min(start_s + _DETAIL_S, shown_s))
         axes["detail"].set_title("Where events are densest")
         curves = (facts[key] for key in ("scale_ms", "deflection_curve", "deflection_curve_sd"))
-        draw_curve(axes["curve"], *curves)
+        draw_deflection(axes["curve"], *curves)
         _strength(axes["strength"], facts)
         (_rates if facts["rates"] else _amplitudes)(axes["rates"], result, facts)
         if model:

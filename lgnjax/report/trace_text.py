@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lgnjax.analysis.cell_class import MEANING
-from lgnjax.report.relay import columns
+from lgnjax.report.text import columns
 
 Facts = Mapping[str, Any]
 KIND_NAMES = {"epsc": "EPSCs", "ipsc": "IPSCs", "spike": "spikes"}

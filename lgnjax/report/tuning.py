@@ -1,7 +1,5 @@
 """A cell's tuning, as text and as a figure."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,8 +7,9 @@ from matplotlib.ticker import MaxNLocator
 
 from lgnjax.analysis.conditions import Estimate
 from lgnjax.analysis.tuning import Tuning
-from lgnjax.report.relay import columns
+from lgnjax.report.curves import polar_curve
 from lgnjax.report.style import COLOURS, log_axis, new_figure
+from lgnjax.report.text import columns
 
 
 def tuning_text(tuning: Tuning) -> str:
@@ -53,14 +52,6 @@ def tuning_figure(tuning: Tuning) -> Figure:
                 axes.set_ylim(0)
                 axes.yaxis.set_major_locator(MaxNLocator(4, prune="lower"))
         return figure
-
-
-def polar_curve(axes: Axes, directions_deg: Any, value: Any, sd: Any, **style: Any) -> None:
-    """A closed tuning curve in a band of one SD."""
-    angles, value, sd = (np.r_[x, x[0]] for x in (np.radians(directions_deg), value, sd))
-    axes.plot(angles, value, "o-", **style)
-    low = np.maximum(value - sd, 0)
-    axes.fill_between(angles, low, value + sd, color=style["color"], alpha=0.2, linewidth=0)
 
 
 def _curve(axes: Axes, tuning: Tuning, rate_hz: Estimate, colour: str) -> None:

@@ -11,8 +11,9 @@ from lgnjax.errors import LgnjaxWarning
 from lgnjax.io import checksum
 from lgnjax.report.figures import plot
 from lgnjax.report.page import Page, writing
-from lgnjax.report.sweep_page import as_toml, provenance
+from lgnjax.report.sweep_page import provenance
 from lgnjax.report.tables import rounded
+from lgnjax.report.text import as_toml
 from lgnjax.scorecard import carandini_2007, lesica_2006, martiniuc_2010, wang_2010, wang_2011
 from lgnjax.scorecard.claims import FORMULA, PAIRS, Chapter
 from lgnjax.scorecard.pairs import find_pairs, measure_pair

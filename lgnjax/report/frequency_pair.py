@@ -1,0 +1,49 @@
+"""A recorded pair's temporal-frequency tuning, as text and as a figure."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lgnjax.analysis.frequency import MEASURES, FrequencyTuning
+from lgnjax.report.curves import draw_gain, label_gain
+from lgnjax.report.style import COLOURS, RETINA, new_figure
+from lgnjax.report.text import columns
+
+_TRAINS = {
+    "pre": ("retinal", RETINA),
+    "post": ("thalamic", COLOURS[0]),
+    "model": ("model", COLOURS[4]),
+}
+
+
+def frequency_figure(result: FrequencyTuning) -> Figure:
+    facts = result.summary()
+    with new_figure(6, 4) as figure:
+        axes = figure.subplots()
+        for name in result.tunings:
+            draw_gain(axes, facts["frequency_hz"], facts[name], *_TRAINS[name])
+        label_gain(axes)
+        return figure
+
+
+def frequency_text(result: FrequencyTuning) -> str:
+    facts = result.summary()
+    lowest, highest = facts["frequency_hz"][[0, -1]]
+    (row, col), n_pixels = result.pixels[0], len(result.pixels)
+    around = f"the mean of {n_pixels} pixels around " if n_pixels > 1 else ""
+    where = f", {around}row {row}, column {col}" if result.pixels.any() else ""
+    lines = [f"{result.duration_s:g} s of stimulus{where}; {lowest:.3g} to {highest:.3g} Hz.", ""]
+    rows = [["", "spikes", "rate_hz", *MEASURES]]
+    notes = ["Estimates are ± 1 SD. A gain is in spikes a second for each unit of the stimulus."]
+    for name, tuning in result.tunings.items():
+        train, label = facts[name], _TRAINS[name][0]
+        cells = [_estimate(train[key], train[f"{key}_sd"]) for key in MEASURES]
+        rows.append([label, str(train["n_spikes"]), f"{train['rate_hz']:.1f}", *cells])
+        if not tuning.responds:
+            notes.append(f"The {label} train shows no significant linear response to the stimulus.")
+        elif "-" in cells:
+            notes.append(f"A dash for the {label} train lies outside the measured frequencies.")
+    return "\n".join([*lines, columns(rows), "", *notes])
+
+
+def _estimate(value: float, sd: float) -> str:
+    return f"{value:.3g} ± {sd:.2g}" if np.isfinite(value) else "-"
