@@ -11,8 +11,8 @@ from lgnjax.errors import InputError
 from lgnjax.io.cells import is_whole
 from lgnjax.io.clock import Unit
 from lgnjax.io.layouts import RawTrain, split_by_label
+from lgnjax.io.open_tree import open_tree
 from lgnjax.io.text import read_text
-from lgnjax.io.trees import open_tree
 
 
 def trains_in_folder(folder: Path, rate_is_given: bool) -> list[RawTrain]:

@@ -18,8 +18,8 @@ from lgnjax.io.files import FORMAT_NAMES, TABLES, AbsentError, kind_of, locate
 from lgnjax.io.headings import heading
 from lgnjax.io.kilosort import trains_in_folder
 from lgnjax.io.layouts import ONLY_TRAIN, RawTrain, trains_in_table, unit_of
+from lgnjax.io.open_tree import open_tree
 from lgnjax.io.tables import read_tables
-from lgnjax.io.trees import open_tree
 from lgnjax.io.variables import refuse_counts, refuse_signal, trains_in_tree
 
 

@@ -24,8 +24,9 @@ from lgnjax.io.files import (
 )
 from lgnjax.io.headings import DURATION, LIGHT, SPIKE, START, STOP, TIME
 from lgnjax.io.layouts import unit_of
+from lgnjax.io.open_tree import open_tree
 from lgnjax.io.tables import read_tables
-from lgnjax.io.trees import Tree, Variable, open_tree
+from lgnjax.io.trees import Tree, Variable
 
 _PERIOD, _SIDE, _SHIFT = 32767, 16, 128  # of the m-sequence, its grid, and from pixel to pixel
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601

@@ -10,8 +10,8 @@ from lgnjax.io.clock import Clock
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate, reading
 from lgnjax.io.headings import TRACE_UNITS, fold, heading
 from lgnjax.io.layouts import unit_of
+from lgnjax.io.open_tree import open_tree
 from lgnjax.io.tables import read_tables
-from lgnjax.io.trees import open_tree
 
 _COMMAND = frozenset({"cmd", "command", "stim", "stimulus"})  # sent to the cell, not recorded
 

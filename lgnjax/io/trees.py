@@ -1,12 +1,9 @@
 """NumPy, HDF5 and MATLAB files as flat maps from paths to arrays that load on demand."""
 
 import math
-import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -14,7 +11,7 @@ from numpy.typing import NDArray
 
 from lgnjax.errors import InputError, unknown
 from lgnjax.io.clock import Unit
-from lgnjax.io.files import reading, refuse_past_limit
+from lgnjax.io.files import refuse_past_limit
 from lgnjax.io.headings import LABEL, TIME_UNITS, Heading, fold, heading
 
 MAX_DEPTH = 16
@@ -150,41 +147,7 @@ def as_text(value: Any) -> str:
     return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
 
 
-@contextmanager
-def open_tree(file: Path, kind: str) -> Iterator[Tree]:
-    """The variables of a file of kind npy, npz, hdf5, mat5 or mat73, while it is open."""
-    from lgnjax.io import matlab
-
-    tree = Tree({}, str(file), is_matlab=kind.startswith("mat"))
-    if kind == "npy":
-        with reading(file, "NumPy file"):
-            _add_npy(tree, "", lambda: file.open("rb"), file.stat().st_size)
-            if tree.unreadable:
-                raise InputError(f"{file} is {tree.unreadable['']}.")
-            yield tree
-    elif kind == "npz":
-        with reading(file, "NumPy archive"), zipfile.ZipFile(file) as archive:
-            for member in archive.infolist():
-                name = member.filename.removesuffix(".npy")
-                _add_npy(tree, name, partial(archive.open, member), member.file_size)
-            yield tree
-    elif kind == "mat5":
-        with reading(file, "MATLAB file"):
-            matlab.add_version_5(tree, file)
-            yield tree
-    else:
-        import h5py
-
-        with reading(file, "MATLAB file" if tree.is_matlab else "HDF5 file"), h5py.File(file) as h5:
-            tree.is_matlab |= any("MATLAB_class" in item.attrs for _, item in children(h5))
-            if tree.is_matlab:
-                matlab.add_version_73(tree, h5, "")
-            else:
-                _add_group(tree, h5, "", {}, set())
-            yield tree
-
-
-def _add_npy(tree: Tree, path: str, open_it: Callable[[], IO[bytes]], size_bytes: int) -> None:
+def add_npy(tree: Tree, path: str, open_it: Callable[[], IO[bytes]], size_bytes: int) -> None:
     formats = np.lib.format
     with open_it() as stream:
         first = formats.read_magic(stream) == (1, 0)
@@ -221,9 +184,7 @@ def children(group: Any) -> Iterator[tuple[str, Any]]:
                 yield name, item
 
 
-def _add_group(
-    tree: Tree, group: Any, path: str, inherited: dict[str, Any], seen: set[Any]
-) -> None:
+def add_group(tree: Tree, group: Any, path: str, inherited: dict[str, Any], seen: set[Any]) -> None:
     import h5py
 
     seen.add(group.id)
@@ -234,7 +195,7 @@ def _add_group(
         below = f"{path}/{name}".lstrip("/")
         if isinstance(item, h5py.Group):
             if item.id not in seen:
-                _add_group(tree, item, below, attributes, seen)
+                add_group(tree, item, below, attributes, seen)
         elif item.shape is None:
             continue
         elif h5py.check_string_dtype(item.dtype):

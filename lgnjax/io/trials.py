@@ -15,8 +15,9 @@ from lgnjax.io.clock import Clock, Unit, not_seconds
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate
 from lgnjax.io.headings import CONDITION, DURATION, SPIKE, START, STOP, TRIAL
 from lgnjax.io.layouts import unit_of
+from lgnjax.io.open_tree import open_tree
 from lgnjax.io.tables import choose_columns, parse_choices, read_tables
-from lgnjax.io.trees import Tree, Variable, as_text, open_tree
+from lgnjax.io.trees import Tree, Variable, as_text
 from lgnjax.io.variables import is_named_as_train
 
 _REMEDY = "Give a table with the columns start_s, stop_s and condition."

@@ -1,19 +1,12 @@
-"""Running many jobs, in this process or on a Dask cluster."""
+"""A job, and what every way of running many jobs has in common."""
 
 import itertools
 import queue
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from lgnjax.engine.devices import check_device, find_machine
 from lgnjax.engine.integrate import Execution
-from lgnjax.errors import InputError
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 Tag = TypeVar("Tag")
 
@@ -76,64 +69,3 @@ class Executor(AbstractContextManager["Executor"]):
 
     def _result(self, future: Any, job: Job) -> Any:
         return future.result()
-
-
-class Threads(Executor):
-    """A thread for each core or GPU of this machine."""
-
-    def __init__(self, device: str | None, advance: Callable[[int], None]) -> None:
-        self._advance, self._stopped = advance, threading.Event()
-        self._under_way = threading.Event()
-        self._execution = Execution(find_machine(device), self._on_progress)
-        self._threads = ThreadPoolExecutor(self._slots(), thread_name_prefix="lgnjax-task")
-        self.lanes = self._execution.machine.gpu_lanes
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stopped.set()
-        self._threads.shutdown(cancel_futures=True)
-
-    def _wait_until_under_way(self) -> None:
-        """Compiling needs the interpreter, and simulating hardly does."""
-        self._under_way.wait(timeout=1)
-
-    def _slots(self) -> int:
-        return self._execution.machine.n_slots
-
-    def _submit(self, job: Job) -> Any:
-        future = self._threads.submit(job.run, job.shared, self._execution)
-        future.add_done_callback(lambda _: self._under_way.set())
-        return future
-
-    def _on_progress(self, amount: int) -> None:
-        if self._stopped.is_set():
-            raise CancelledError
-        self._under_way.set()
-        self._advance(amount)
-
-
-def choose_executor(
-    device: str | None, workers: int | None, client: "Client | str | None"
-) -> Callable[[Callable[[int], None], Callable[[str], None]], AbstractContextManager[Executor]]:
-    """Check the choice, and return what starts it, given where progress and notes are to go."""
-    if workers is None and client is None:
-        find_machine(device)
-        return lambda advance, _: Threads(device, advance)
-    check_device(device)
-    if workers is not None and client is not None:
-        raise InputError(
-            "--workers starts a cluster, and --scheduler (client, in Python) joins one. Give "
-            "only one of them."
-        )
-    if workers is not None and not (isinstance(workers, int) and workers >= 1):
-        raise InputError(f"workers is {workers!r}, but it must be a whole number, 1 or more.")
-    try:
-        from lgnjax.sweep.cluster import open_cluster
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"A cluster needs Dask, but {error.name} is not installed. Run "
-            'pip install ".[dask]" in lgnjax\'s folder.'
-        ) from None
-    return lambda advance, say: open_cluster(device, workers, client, advance, say)

@@ -11,8 +11,9 @@ from lgnjax import deferred
 from lgnjax.deferred import xr
 from lgnjax.engine.kernels import check_kernel
 from lgnjax.sweep.batches import side_by_side
+from lgnjax.sweep.choose import choose_executor
 from lgnjax.sweep.definition import DefinitionSource
-from lgnjax.sweep.executors import Executor, Job, choose_executor
+from lgnjax.sweep.executors import Executor, Job
 from lgnjax.sweep.output import Output, open_output
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.progress import notes, show_progress

@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 
 from lgnjax import InputError, LgnjaxWarning, open_result, run
-from lgnjax.sweep import archive, batches, executors, store
+from lgnjax.sweep import archive, batches, executors, store, threads
 from lgnjax.sweep.archive import DamagedError, read_archive, write_archive
 from lgnjax.sweep.plan import Plan
 
@@ -330,8 +330,8 @@ def test_few_jobs_are_in_flight():
             made.append(n)
             yield n, executors.Job(lambda shared, _: 2 * shared, n)
 
-    with executors.Threads("cpu", lambda _: None) as executor:
-        most = 2 * executors.find_machine("cpu").n_slots
+    with threads.Threads("cpu", lambda _: None) as executor:
+        most = 2 * threads.find_machine("cpu").n_slots
         for n_ended, (n, double) in enumerate(executor.completed(jobs())):
             assert double == 2 * n
             assert len(made) <= n_ended + most

@@ -6,7 +6,7 @@ import pytest
 from lgnjax import InputError, LgnjaxWarning, open_result, run
 from lgnjax.engine import recorders, xla
 from lgnjax.engine.devices import Machine, gpu_policy
-from lgnjax.sweep import executors
+from lgnjax.sweep import threads
 
 pytestmark = pytest.mark.filterwarnings("ignore:Bins narrower")
 
@@ -30,7 +30,7 @@ def on_gpus(monkeypatch):
     def use(n_gpus=1):
         machine = Machine(jax.devices("cpu")[:1] * n_gpus, gpu_policy(8 << 30))
         machine.platform, machine.gpu_lanes = "gpu", machine.policy.lanes
-        monkeypatch.setattr(executors, "find_machine", lambda _: machine)
+        monkeypatch.setattr(threads, "find_machine", lambda _: machine)
         monkeypatch.setattr(xla, "launch", counted)
         return stacks
 
