@@ -12,7 +12,7 @@ from lgnjax.errors import InputError, unknown
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from lgnjax.analysis.currents import CurrentsAnalysis
+    from lgnjax.analysis.currents.analyze import CurrentsAnalysis
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
@@ -80,7 +80,7 @@ def currents(
 ) -> None:
     """Sort the events of intracellular traces, and tell relay cells from interneurons."""
     from lgnjax import io
-    from lgnjax.analysis.currents import analyze_currents
+    from lgnjax.analysis.currents.analyze import analyze_currents
     from lgnjax.report.trace_text import currents_text
 
     for source in filter(None, [*files, trials_file, stimulus_file]):
@@ -141,8 +141,8 @@ def _several(
     figure: Path | None,
     json: bool,
 ) -> None:
-    from lgnjax.analysis.cell_class import class_agreement
-    from lgnjax.analysis.currents import compare_currents
+    from lgnjax.analysis.currents.analyze import compare_currents
+    from lgnjax.analysis.currents.cell_class import class_agreement
     from lgnjax.report.trace_text import population_text
 
     cells = [{"file": str(file), **x.summary()} for file, x in zip(files, results, strict=True)]

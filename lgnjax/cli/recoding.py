@@ -48,7 +48,7 @@ def recoding(
     json: JsonFlag = False,
 ) -> None:
     """Find the features that a pair keeps, gains and loses, and the information in its spikes."""
-    from lgnjax.analysis.recoding import analyze_recoding
+    from lgnjax.analysis.recoding.analyze import analyze_recoding
     from lgnjax.io import read_recording, read_stimulus
     from lgnjax.io.files import AbsentError
     from lgnjax.report.recoding_pair import recoding_figure, recoding_text

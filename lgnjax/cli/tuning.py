@@ -39,7 +39,7 @@ def tuning(
     json: JsonFlag = False,
 ) -> None:
     """Measure a cell's tuning curve and direction selectivity, for spikes and for bursts."""
-    from lgnjax.analysis.tuning import analyze_tuning
+    from lgnjax.analysis.direction.tuning import analyze_tuning
     from lgnjax.io import read_recording, read_trials
     from lgnjax.io.files import AbsentError
     from lgnjax.report.style import save_figure

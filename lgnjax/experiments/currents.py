@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from lgnjax.analysis.deflection import SCALES_MS, UNITARY, Deflection, power_sums
-from lgnjax.analysis.samples import binned, samples_in
+from lgnjax.analysis.currents.deflection import SCALES_MS, UNITARY, Deflection, power_sums
+from lgnjax.analysis.currents.samples import binned, samples_in
 from lgnjax.data.parameters import Count, Fraction, NonNegative, Positive
 from lgnjax.deferred import xr
 from lgnjax.engine.streams import Stream

@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from lgnjax.analysis.conditions import Repeats, count_in
 from lgnjax.analysis.correlogram import cross_correlogram
+from lgnjax.analysis.direction.conditions import Repeats, count_in
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
 from lgnjax.engine.streams import Stream

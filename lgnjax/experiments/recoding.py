@@ -9,12 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from lgnjax.analysis.ensembles import LEVEL, histogram_bits
 from lgnjax.analysis.jackknife import Estimate, unbiased
-from lgnjax.analysis.joint import DIRECTIONS_DEG, JointSpace, average_p, averages
-from lgnjax.analysis.lagged import LEAST_FRAMES, Lagged, require_spikes
-from lgnjax.analysis.recoding import LEAST_SPIKES, Folds, HistoryMs, find_window, no_retinal_field
-from lgnjax.analysis.separable import Separable
+from lgnjax.analysis.recoding.analyze import (
+    LEAST_SPIKES,
+    Folds,
+    HistoryMs,
+    find_window,
+    no_retinal_field,
+)
+from lgnjax.analysis.recoding.ensembles import LEVEL, histogram_bits
+from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, JointSpace, average_p, averages
+from lgnjax.analysis.recoding.lagged import LEAST_FRAMES, Lagged, require_spikes
+from lgnjax.analysis.recoding.separable import Separable
 from lgnjax.analysis.spot import frame_edges_s
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive

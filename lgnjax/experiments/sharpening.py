@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from lgnjax.analysis.bursts import Criterion
-from lgnjax.analysis.conditions import Repeats, check_trials, without_blanks
-from lgnjax.analysis.sharpening import PLAUSIBLE, Comparison
-from lgnjax.analysis.tuning import by_direction
+from lgnjax.analysis.direction.conditions import Repeats, check_trials, without_blanks
+from lgnjax.analysis.direction.sharpening import PLAUSIBLE, Comparison
+from lgnjax.analysis.direction.tuning import by_direction
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.currents import CurrentsAnalysis
+from lgnjax.analysis.currents.analyze import CurrentsAnalysis
+from lgnjax.analysis.currents.reverse_correlation import N_FOLDS, frame_means, reverse_correlate
 from lgnjax.analysis.jackknife import jackknife_sd
-from lgnjax.analysis.reverse_correlation import N_FOLDS, frame_means, reverse_correlate
 from lgnjax.analysis.spot import frame_edges_s
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.traces import Trace

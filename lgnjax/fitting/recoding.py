@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lgnjax.analysis.ensembles import LEVEL, share
 from lgnjax.analysis.jackknife import Estimate, unbiased
-from lgnjax.analysis.joint import JointSpace, averages
-from lgnjax.analysis.recoding import Code, Recoding
+from lgnjax.analysis.recoding.analyze import Code, Recoding
+from lgnjax.analysis.recoding.ensembles import LEVEL, share
+from lgnjax.analysis.recoding.joint import JointSpace, averages
 from lgnjax.analysis.relay import analyze_relay
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError

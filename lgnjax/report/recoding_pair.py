@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lgnjax.analysis.ensembles import LEVEL
-from lgnjax.analysis.istac import MOST_DIMENSIONS
 from lgnjax.analysis.jackknife import Estimate
-from lgnjax.analysis.joint import DIRECTIONS_DEG, SHORT_MS
-from lgnjax.analysis.recoding import Recoding
-from lgnjax.analysis.separable import MEASURES
+from lgnjax.analysis.recoding.analyze import Recoding
+from lgnjax.analysis.recoding.ensembles import LEVEL
+from lgnjax.analysis.recoding.istac import MOST_DIMENSIONS
+from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, SHORT_MS
+from lgnjax.analysis.recoding.separable import MEASURES
 from lgnjax.report.curves import draw_band, draw_polar, label_polar
 from lgnjax.report.style import COLOURS, new_figure
 from lgnjax.report.text import columns

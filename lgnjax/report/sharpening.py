@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lgnjax.analysis.sharpening import PLAUSIBLE
+from lgnjax.analysis.direction.sharpening import PLAUSIBLE
 from lgnjax.report.curves import polar_curve
 from lgnjax.report.grids import MOST_LINES, cell_edges, draw_variable, place
 from lgnjax.report.points import label, sample_planes, swept

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lgnjax.analysis.currents import CurrentsAnalysis
-from lgnjax.analysis.event_statistics import BIN_MS
+from lgnjax.analysis.currents.analyze import CurrentsAnalysis
+from lgnjax.analysis.currents.event_statistics import BIN_MS
 from lgnjax.report.curves import draw_deflection
 from lgnjax.report.style import COLOURS, colours, log_axis, new_figure
 from lgnjax.report.trace_text import KIND_NAMES

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lgnjax.analysis.cell_class import MEANING
+from lgnjax.analysis.currents.cell_class import MEANING
 from lgnjax.report.text import columns
 
 Facts = Mapping[str, Any]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lgnjax.analysis.frequency import analyze_frequency
-from lgnjax.analysis.recoding import analyze_recoding
+from lgnjax.analysis.recoding.analyze import analyze_recoding
 from lgnjax.analysis.relay import Relay, analyze_relay
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.errors import InputError, warn

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from lgnjax.analysis.cell_class import class_agreement
+from lgnjax.analysis.currents.cell_class import class_agreement
 from lgnjax.report.papers import INTERNEURONS
 from lgnjax.scorecard.claims import (
     FORMULA,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from lgnjax.analysis.samples import binned, noise_sd, samples_in
+from lgnjax.analysis.currents.samples import binned, noise_sd, samples_in
 
 _MAINS_HZ = (50.0, 60.0)
 _TOLERANCE_HZ = 0.5

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis import event_statistics as statistics
-from lgnjax.analysis.cell_class import MEANING, classify
-from lgnjax.analysis.cleaning import Cleaned, Windows, clean, inward_sign
-from lgnjax.analysis.deflection import SCALES_MS, UNITARY, Deflection, deflection
-from lgnjax.analysis.events import KINDS, Events, find_events
-from lgnjax.analysis.onsets import Shape
+from lgnjax.analysis.currents import event_statistics as statistics
+from lgnjax.analysis.currents.cell_class import MEANING, classify
+from lgnjax.analysis.currents.cleaning import Cleaned, Windows, clean, inward_sign
+from lgnjax.analysis.currents.deflection import SCALES_MS, UNITARY, Deflection, deflection
+from lgnjax.analysis.currents.events import KINDS, Events, find_events
+from lgnjax.analysis.currents.onsets import Shape
 from lgnjax.data.traces import Trace
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials

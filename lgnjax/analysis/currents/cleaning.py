@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis import transients
-from lgnjax.analysis.hum import remove_hum
-from lgnjax.analysis.samples import bridge, samples_in, spans
+from lgnjax.analysis.currents import transients
+from lgnjax.analysis.currents.hum import remove_hum
+from lgnjax.analysis.currents.samples import bridge, samples_in, spans
 from lgnjax.data.traces import Trace
 from lgnjax.errors import InputError
 

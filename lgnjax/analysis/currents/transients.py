@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from lgnjax.analysis.samples import noise_sd, samples_in, snippets
+from lgnjax.analysis.currents.samples import noise_sd, samples_in, snippets
 
 _JUMP_MS = 0.3
 _LEAST_JUMP_SD = 7.0

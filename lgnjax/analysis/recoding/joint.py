@@ -6,8 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.ensembles import gaussian_bits, held_out_p, histogram_bits, moments, share
-from lgnjax.analysis.lagged import Lagged
+from lgnjax.analysis.recoding.ensembles import (
+    gaussian_bits,
+    held_out_p,
+    histogram_bits,
+    moments,
+    share,
+)
+from lgnjax.analysis.recoding.lagged import Lagged
 
 FEATURES = ("presynaptic", "gained", "irrelevant", "postsynaptic", "lost")
 SUBSPACES = {"joint": [0, 1]} | {name: [i] for i, name in enumerate(FEATURES)}

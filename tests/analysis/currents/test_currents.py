@@ -5,8 +5,8 @@ import pytest
 from scipy import signal, stats
 
 from lgnjax import InputError, LgnjaxWarning, Trace, Trials, analyze_currents, read_trace
-from lgnjax.analysis.cell_class import class_agreement
-from lgnjax.analysis.currents import compare_currents
+from lgnjax.analysis.currents.analyze import compare_currents
+from lgnjax.analysis.currents.cell_class import class_agreement
 
 RATE_HZ, SECONDS, NOISE_PA = 20_000, 12, 4.0
 TIMES_S = np.arange(RATE_HZ * SECONDS) / RATE_HZ

@@ -6,12 +6,12 @@ from scipy.signal import lfilter
 
 import lgnjax
 from lgnjax import InputError, LgnjaxWarning, SpikeTrain, Stimulus, analyze_recoding
-from lgnjax.analysis.ensembles import gaussian_bits, moments
-from lgnjax.analysis.istac import Triggered, istac
 from lgnjax.analysis.jackknife import unbiased
-from lgnjax.analysis.joint import JointSpace, averages
-from lgnjax.analysis.lagged import Lagged
-from lgnjax.analysis.separable import Separable
+from lgnjax.analysis.recoding.ensembles import gaussian_bits, moments
+from lgnjax.analysis.recoding.istac import Triggered, istac
+from lgnjax.analysis.recoding.joint import JointSpace, averages
+from lgnjax.analysis.recoding.lagged import Lagged
+from lgnjax.analysis.recoding.separable import Separable
 
 RATE_HZ, N_FRAMES, N_LAGS = 40.0, 60_000, 10
 EVERYTHING = (slice(None), slice(None))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
-from lgnjax.analysis.cleaning import Cleaned
-from lgnjax.analysis.onsets import Shape, find_onsets
-from lgnjax.analysis.samples import binned, samples_in, snippets
+from lgnjax.analysis.currents.cleaning import Cleaned
+from lgnjax.analysis.currents.onsets import Shape, find_onsets
+from lgnjax.analysis.currents.samples import binned, samples_in, snippets
 
 KINDS = ("epsc", "ipsc", "spike")
 _SAMPLES_A_FILTER_SD = 2.5

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-from lgnjax.analysis.ensembles import LEVEL, gaussian_bits, held_out_p, moments
 from lgnjax.analysis.jackknife import Estimate, unbiased
-from lgnjax.analysis.lagged import Lagged
+from lgnjax.analysis.recoding.ensembles import LEVEL, gaussian_bits, held_out_p, moments
+from lgnjax.analysis.recoding.lagged import Lagged
 
 MOST_DIMENSIONS = 4
 MOST_VALUES = 2000

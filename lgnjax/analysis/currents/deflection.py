@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.analysis.currents.samples import samples_in
 from lgnjax.analysis.jackknife import jackknife_sd
-from lgnjax.analysis.samples import samples_in
 
 SCALES_MS = np.array([0.2, 0.4, 0.6, 1, 1.4, 2, 3, 4, 6, 10, 14, 20, 30, 50, 100])
 UNITARY = int(np.flatnonzero(SCALES_MS == 2)[0])

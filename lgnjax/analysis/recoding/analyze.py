@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from lgnjax.analysis import istac
-from lgnjax.analysis.ensembles import LEAST_EVENTS, LEVEL, held_out_p
-from lgnjax.analysis.istac import Subspace, Triggered, find_subspace, unexplained
 from lgnjax.analysis.jackknife import Estimate, unbiased
-from lgnjax.analysis.joint import DIRECTIONS_DEG, FEATURES, JointSpace, average_p, averages
-from lgnjax.analysis.lagged import Lagged, peak_pixel, require_spikes, window_around
-from lgnjax.analysis.separable import Separable
+from lgnjax.analysis.recoding import istac
+from lgnjax.analysis.recoding.ensembles import LEAST_EVENTS, LEVEL, held_out_p
+from lgnjax.analysis.recoding.istac import Subspace, Triggered, find_subspace, unexplained
+from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, FEATURES, JointSpace, average_p, averages
+from lgnjax.analysis.recoding.lagged import Lagged, peak_pixel, require_spikes, window_around
+from lgnjax.analysis.recoding.separable import Separable
 from lgnjax.analysis.spot import checked_pixel
 from lgnjax.data.parameters import Count, Parameters, Seed
 from lgnjax.data.stimulus import Stimulus

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, ndimage, optimize, signal, special
 
-from lgnjax.analysis.overlaps import split_overlaps
-from lgnjax.analysis.samples import noise_sd, samples_in, snippets
+from lgnjax.analysis.currents.overlaps import split_overlaps
+from lgnjax.analysis.currents.samples import noise_sd, samples_in, snippets
 
 _SEGMENT_MS = 500.0
 _SMOOTHING_OCTAVES = 0.7  # or a regular train of events would be taken for interference

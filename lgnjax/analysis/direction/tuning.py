@@ -7,8 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.analysis.bursts import Criterion, burst_positions
-from lgnjax.analysis.conditions import Estimate, Repeats, check_trials, count_in, without_blanks
-from lgnjax.analysis.directions import are_directions, check_directions, on_circle, selectivity
+from lgnjax.analysis.direction.conditions import (
+    Estimate,
+    Repeats,
+    check_trials,
+    count_in,
+    without_blanks,
+)
+from lgnjax.analysis.direction.selectivity import (
+    are_directions,
+    check_directions,
+    on_circle,
+    selectivity,
+)
 from lgnjax.data.parameters import Seed
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, linalg, signal
 
-from lgnjax.analysis.samples import snippets
+from lgnjax.analysis.currents.samples import snippets
 
 _LEAST_PEAKS, _MOST_PEAKS = 20, 2000  # to learn what is usual
 _SINGLE = (0.6, 1.8)  # of the median height

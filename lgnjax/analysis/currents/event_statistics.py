@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.cleaning import Cleaned
-from lgnjax.analysis.events import KINDS, Events
+from lgnjax.analysis.currents.cleaning import Cleaned
+from lgnjax.analysis.currents.events import KINDS, Events
 from lgnjax.data.time import count_steps
 
 BIN_MS = 5.0

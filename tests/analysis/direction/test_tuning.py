@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lgnjax import InputError, LgnjaxWarning, SpikeTrain, Trials, analyze_tuning
-from lgnjax.analysis.directions import are_directions
+from lgnjax.analysis.direction.selectivity import are_directions
 
 EIGHT = np.arange(8) * 45.0
 

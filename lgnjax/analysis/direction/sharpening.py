@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.analysis.bursts import burst_positions
-from lgnjax.analysis.conditions import Estimate, Repeats, count_in
-from lgnjax.analysis.directions import selectivity, vector_sum
+from lgnjax.analysis.direction.conditions import Estimate, Repeats, count_in
+from lgnjax.analysis.direction.selectivity import selectivity, vector_sum
 from lgnjax.analysis.ratio import ratio
 
 PLAUSIBLE = (0.07, 0.7)

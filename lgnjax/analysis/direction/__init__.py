@@ -1,0 +1,1 @@
+"""Tuning across conditions, and selectivity for direction (Martiniuc & Knoll 2010)."""
