@@ -10,7 +10,7 @@ from lgnjax.io.files import checksum
 from lgnjax.io.spikes import read_recording
 from lgnjax.io.stimuli import read_stimulus
 from lgnjax.io.summary import inspect_file
-from lgnjax.io.text import guard_cell, read_text
+from lgnjax.io.tables.text import guard_cell, read_text
 from lgnjax.io.traces import read_trace
 from lgnjax.io.trials import read_trials
 

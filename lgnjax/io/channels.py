@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError
-from lgnjax.io import nwb
-from lgnjax.io.cells import Column, Table
-from lgnjax.io.clock import Clock, Unit, not_seconds
+from lgnjax.io.columns.cells import Column, Table
+from lgnjax.io.columns.clock import Clock, Unit, not_seconds
+from lgnjax.io.columns.headings import SIGNAL, SPIKE, TRIAL, Heading
+from lgnjax.io.columns.layouts import is_even
+from lgnjax.io.containers import nwb
+from lgnjax.io.containers.trees import Tree, Variable, as_text
 from lgnjax.io.files import AbsentError, refuse_past_limit, require
-from lgnjax.io.headings import SIGNAL, SPIKE, TRIAL, Heading
-from lgnjax.io.layouts import is_even
-from lgnjax.io.trees import Tree, Variable, as_text
 
 Sweeps = list[NDArray[Any]]
 

@@ -13,14 +13,14 @@ import numpy as np
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
-from lgnjax.io.cells import to_label
-from lgnjax.io.dialect import COMMENT
+from lgnjax.io.columns.cells import to_label
+from lgnjax.io.columns.headings import fold
+from lgnjax.io.columns.layouts import TOTALS
+from lgnjax.io.containers.nwb import FORMAT_NOTE, FORMAT_VERSION
 from lgnjax.io.files import FilePath, require
-from lgnjax.io.headings import fold
-from lgnjax.io.layouts import TOTALS
-from lgnjax.io.nwb import FORMAT_NOTE, FORMAT_VERSION
-from lgnjax.io.tables import PLAIN_HEADER
-from lgnjax.io.text import guard_cell
+from lgnjax.io.tables.dialect import COMMENT
+from lgnjax.io.tables.read import PLAIN_HEADER
+from lgnjax.io.tables.text import guard_cell
 
 
 def write_spikes(path: FilePath, trains: Mapping[str, SpikeTrain]) -> None:

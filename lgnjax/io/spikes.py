@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 from lgnjax.data.recording import Recording
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError, warn
-from lgnjax.io import nwb, objects
-from lgnjax.io.cells import is_whole
-from lgnjax.io.clock import DAY_S, Clock, Unit, check_spikes_in_seconds, not_seconds
+from lgnjax.io.columns.cells import is_whole
+from lgnjax.io.columns.clock import DAY_S, Clock, Unit, check_spikes_in_seconds, not_seconds
+from lgnjax.io.columns.headings import heading
+from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, trains_in_table, unit_of
+from lgnjax.io.containers import nwb, objects
+from lgnjax.io.containers.kilosort import trains_in_folder
+from lgnjax.io.containers.reader import open_tree
+from lgnjax.io.containers.variables import refuse_counts, refuse_signal, trains_in_tree
 from lgnjax.io.files import FORMAT_NAMES, TABLES, AbsentError, kind_of, locate
-from lgnjax.io.headings import heading
-from lgnjax.io.kilosort import trains_in_folder
-from lgnjax.io.layouts import ONLY_TRAIN, RawTrain, trains_in_table, unit_of
-from lgnjax.io.open_tree import open_tree
-from lgnjax.io.tables import read_tables
-from lgnjax.io.variables import refuse_counts, refuse_signal, trains_in_tree
+from lgnjax.io.tables.read import read_tables
 
 
 def read_recording(

@@ -8,9 +8,13 @@ from numpy.typing import NDArray
 
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.errors import InputError, warn
-from lgnjax.io import nwb
-from lgnjax.io.cells import Table
-from lgnjax.io.clock import Clock, Unit, check_rate, not_seconds
+from lgnjax.io.columns.cells import Table
+from lgnjax.io.columns.clock import Clock, Unit, check_rate, not_seconds
+from lgnjax.io.columns.headings import DURATION, LIGHT, SPIKE, START, STOP, TIME
+from lgnjax.io.columns.layouts import unit_of
+from lgnjax.io.containers import nwb
+from lgnjax.io.containers.reader import open_tree
+from lgnjax.io.containers.trees import Tree, Variable
 from lgnjax.io.files import (
     TABLES,
     TREES,
@@ -22,11 +26,7 @@ from lgnjax.io.files import (
     refuse_past_limit,
     require,
 )
-from lgnjax.io.headings import DURATION, LIGHT, SPIKE, START, STOP, TIME
-from lgnjax.io.layouts import unit_of
-from lgnjax.io.open_tree import open_tree
-from lgnjax.io.tables import read_tables
-from lgnjax.io.trees import Tree, Variable
+from lgnjax.io.tables.read import read_tables
 
 _PERIOD, _SIDE, _SHIFT = 32767, 16, 128  # of the m-sequence, its grid, and from pixel to pixel
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lgnjax.errors import InputError, warn
-from lgnjax.io.clock import Clock
+from lgnjax.io.columns.clock import Clock
 from lgnjax.io.files import FORMAT_NAMES, AbsentError, FilePath, kind_of, locate
 from lgnjax.io.spikes import read_recording
 from lgnjax.io.stimuli import read_stimulus

@@ -4,14 +4,15 @@ import numpy as np
 
 from lgnjax.data.traces import Trace
 from lgnjax.errors import InputError, unknown, warn
-from lgnjax.io import channels, nwb
+from lgnjax.io import channels
 from lgnjax.io.channels import Channel
-from lgnjax.io.clock import Clock
+from lgnjax.io.columns.clock import Clock
+from lgnjax.io.columns.headings import TRACE_UNITS, fold, heading
+from lgnjax.io.columns.layouts import unit_of
+from lgnjax.io.containers import nwb
+from lgnjax.io.containers.reader import open_tree
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate, reading
-from lgnjax.io.headings import TRACE_UNITS, fold, heading
-from lgnjax.io.layouts import unit_of
-from lgnjax.io.open_tree import open_tree
-from lgnjax.io.tables import read_tables
+from lgnjax.io.tables.read import read_tables
 
 _COMMAND = frozenset({"cmd", "command", "stim", "stimulus"})  # sent to the cell, not recorded
 

@@ -9,16 +9,24 @@ from numpy.typing import NDArray
 
 from lgnjax.data.trials import Trials
 from lgnjax.errors import InputError, warn
-from lgnjax.io import nwb
-from lgnjax.io.cells import Column, Table, TextColumn, is_missing, is_number, to_label, to_number
-from lgnjax.io.clock import Clock, Unit, not_seconds
+from lgnjax.io.columns.cells import (
+    Column,
+    Table,
+    TextColumn,
+    is_missing,
+    is_number,
+    to_label,
+    to_number,
+)
+from lgnjax.io.columns.clock import Clock, Unit, not_seconds
+from lgnjax.io.columns.headings import CONDITION, DURATION, SPIKE, START, STOP, TRIAL
+from lgnjax.io.columns.layouts import unit_of
+from lgnjax.io.containers import nwb
+from lgnjax.io.containers.reader import open_tree
+from lgnjax.io.containers.trees import Tree, Variable, as_text
+from lgnjax.io.containers.variables import is_named_as_train
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate
-from lgnjax.io.headings import CONDITION, DURATION, SPIKE, START, STOP, TRIAL
-from lgnjax.io.layouts import unit_of
-from lgnjax.io.open_tree import open_tree
-from lgnjax.io.tables import choose_columns, parse_choices, read_tables
-from lgnjax.io.trees import Tree, Variable, as_text
-from lgnjax.io.variables import is_named_as_train
+from lgnjax.io.tables.read import choose_columns, parse_choices, read_tables
 
 _REMEDY = "Give a table with the columns start_s, stop_s and condition."
 _PLAIN = frozenset({"time", "times", "t", "trial"})  # words that leave a heading's role as it is

@@ -7,12 +7,12 @@ import numpy as np
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
-from lgnjax.io.cells import Column, Table
-from lgnjax.io.clock import Unit
-from lgnjax.io.headings import LABEL, TIME_UNITS, heading
-from lgnjax.io.layouts import ONLY_TRAIN, RawTrain, trains_in_table
-from lgnjax.io.trees import Tree, Variable
-from lgnjax.io.variables import trains_in_tree
+from lgnjax.io.columns.cells import Column, Table
+from lgnjax.io.columns.clock import Unit
+from lgnjax.io.columns.headings import LABEL, TIME_UNITS, heading
+from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, trains_in_table
+from lgnjax.io.containers.trees import Tree, Variable
+from lgnjax.io.containers.variables import trains_in_tree
 
 WHERE = "the given spike times"
 

@@ -8,8 +8,7 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from lgnjax.errors import InputError, unknown
-from lgnjax.io import dialect
-from lgnjax.io.cells import (
+from lgnjax.io.columns.cells import (
     SEPARATOR,
     Column,
     Table,
@@ -18,10 +17,11 @@ from lgnjax.io.cells import (
     decimal_mark,
     is_number,
 )
-from lgnjax.io.dialect import Row
 from lgnjax.io.files import reading, refuse_past_limit, require
-from lgnjax.io.preamble import find_header
-from lgnjax.io.text import read_text
+from lgnjax.io.tables import dialect
+from lgnjax.io.tables.dialect import Row
+from lgnjax.io.tables.preamble import find_header
+from lgnjax.io.tables.text import read_text
 
 Block = tuple[int, list[str]]  # a number of rows, and the joined cells of each of their columns
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError
-from lgnjax.io.headings import Heading, heading, unquote
+from lgnjax.io.columns.headings import Heading, heading, unquote
 
 SEPARATOR = "\0"  # between the cells of a block; no text that we accept holds it
 _MISSING = {

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError, warn
-from lgnjax.io.cells import Column, Table, is_whole, to_label
+from lgnjax.io.columns.cells import Column, Table, is_whole, to_label
+from lgnjax.io.columns.headings import CONDITION, LABEL, SIDE, SITE, SPIKE, TIME, heading
+from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, is_even, runs_across, trains_in_table
+from lgnjax.io.containers.trees import Tree, Variable, as_text
 from lgnjax.io.files import AbsentError
-from lgnjax.io.headings import CONDITION, LABEL, SIDE, SITE, SPIKE, TIME, heading
-from lgnjax.io.layouts import ONLY_TRAIN, RawTrain, is_even, runs_across, trains_in_table
-from lgnjax.io.trees import Tree, Variable, as_text
 
 _CELLS = SPIKE | {"retina", "retinal", "rgc", "lgn", "pre", "post"}
 _CELLS |= {"unit", "cell", "neuron", "train"}

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from lgnjax.errors import InputError
-from lgnjax.io import matlab
+from lgnjax.io.containers import matlab
+from lgnjax.io.containers.trees import Tree, add_group, add_npy, children
 from lgnjax.io.files import reading
-from lgnjax.io.trees import Tree, add_group, add_npy, children
 
 
 @contextmanager

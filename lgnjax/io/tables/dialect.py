@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from lgnjax.errors import InputError
-from lgnjax.io.cells import is_missing, is_number
-from lgnjax.io.headings import heading
+from lgnjax.io.columns.cells import is_missing, is_number
+from lgnjax.io.columns.headings import heading
 
 Row = list[str]
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError, unknown
-from lgnjax.io.clock import Unit
+from lgnjax.io.columns.clock import Unit
+from lgnjax.io.columns.headings import LABEL, TIME_UNITS, Heading, fold, heading
 from lgnjax.io.files import refuse_past_limit
-from lgnjax.io.headings import LABEL, TIME_UNITS, Heading, fold, heading
 
 MAX_DEPTH = 16
 _RATE_NAMES = {"fs", "sr", "srate", "samplerate", "samplingrate", "samplingfrequency"}

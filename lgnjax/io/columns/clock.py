@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError, unknown, warn
-from lgnjax.io.cells import is_whole
-from lgnjax.io.headings import TIME_UNITS, Heading, fold
+from lgnjax.io.columns.cells import is_whole
+from lgnjax.io.columns.headings import TIME_UNITS, Heading, fold
 
 ASSUMED = "assumed, since no unit is stated"
 DAY_S = 86_400.0

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError, warn
-from lgnjax.io.cells import Column, Table, counts_rows, is_missing, is_whole, to_label
-from lgnjax.io.clock import Unit
-from lgnjax.io.files import AbsentError
-from lgnjax.io.headings import (
+from lgnjax.io.columns.cells import Column, Table, counts_rows, is_missing, is_whole, to_label
+from lgnjax.io.columns.clock import Unit
+from lgnjax.io.columns.headings import (
     CONDITION,
     DURATION,
     LABEL,
@@ -27,6 +26,7 @@ from lgnjax.io.headings import (
     rate_in_notes,
     unit_in_notes,
 )
+from lgnjax.io.files import AbsentError
 
 ONLY_TRAIN = "spikes"  # the name of a train that has none
 TOTALS = ("total", "sum", "mean", "average")  # labels of a spreadsheet's last row

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lgnjax.errors import InputError
+from lgnjax.io.containers.trees import MAX_DEPTH, Tree, Variable, as_text, children
 from lgnjax.io.files import refuse_past_limit
-from lgnjax.io.trees import MAX_DEPTH, Tree, Variable, as_text, children
 
 _OBJECT = (
     "a MATLAB object (such as a table or a string) or a sparse matrix, which is not read. "

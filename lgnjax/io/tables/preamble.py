@@ -5,9 +5,9 @@ from collections import Counter
 from math import inf
 
 from lgnjax.errors import InputError, warn
-from lgnjax.io.cells import is_missing, is_number
-from lgnjax.io.dialect import COMMENT, SPACES, Row, is_comment
-from lgnjax.io.headings import LABEL, TIME_UNITS, TRACE_UNITS, fold, heading
+from lgnjax.io.columns.cells import is_missing, is_number
+from lgnjax.io.columns.headings import LABEL, TIME_UNITS, TRACE_UNITS, fold, heading
+from lgnjax.io.tables.dialect import COMMENT, SPACES, Row, is_comment
 
 _FRACTION = re.compile(r"\s*[+-]?\d*[.,]\d+([eE][+-]?\d+)?\s*")
 _NO_NAME = re.compile(r"(?i)\d[.,．]\d|^\W*inf\W*$|^#[A-Z/0]+[!?]$")

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError
-from lgnjax.io.cells import is_whole
-from lgnjax.io.clock import Unit
-from lgnjax.io.layouts import RawTrain, split_by_label
-from lgnjax.io.open_tree import open_tree
-from lgnjax.io.text import read_text
+from lgnjax.io.columns.cells import is_whole
+from lgnjax.io.columns.clock import Unit
+from lgnjax.io.columns.layouts import RawTrain, split_by_label
+from lgnjax.io.containers.reader import open_tree
+from lgnjax.io.tables.text import read_text
 
 
 def trains_in_folder(folder: Path, rate_is_given: bool) -> list[RawTrain]:

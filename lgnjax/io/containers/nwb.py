@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from lgnjax.errors import InputError
-from lgnjax.io.cells import Column, Table
-from lgnjax.io.clock import Unit
+from lgnjax.io.columns.cells import Column, Table
+from lgnjax.io.columns.clock import Unit
+from lgnjax.io.columns.layouts import RawTrain
+from lgnjax.io.containers.trees import Tree, Variable, as_text
 from lgnjax.io.files import AbsentError
-from lgnjax.io.layouts import RawTrain
-from lgnjax.io.trees import Tree, Variable, as_text
 
 SECONDS = Unit("s", "fixed by the NWB standard")
 FORMAT_VERSION = 1  # of the units table that lgnjax writes

@@ -1,0 +1,1 @@
+"""What the names and values of columns mean, whatever kind of file holds them."""
