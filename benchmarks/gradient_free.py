@@ -17,9 +17,9 @@ import scipy.optimize
 
 import lgnjax
 from lgnjax.fitting.bounds import coordinates_of, values_at
-from lgnjax.fitting.likelihood import _loss
+from lgnjax.fitting.likelihood.fit import _loss
+from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
 from lgnjax.fitting.loop import Objective, minimize
-from lgnjax.fitting.predictors import PREDICTORS, Pair
 
 CLOSE_BITS = 1e-4  # a spike
 MOST_EVALUATIONS = 20_000

@@ -61,7 +61,7 @@ _EXPORTS = {
     "explain_recoding": "fitting.recoding",
     "fit_pair": "fitting.pairs",
     "fit_pairs": "sweep.pairs",
-    "fit_model": "fitting.simulator",
+    "fit_model": "fitting.simulator.fit",
     "save_fit": "fitting.saved",
     "simulate_fit": "fitting.forward",
 }

@@ -18,7 +18,7 @@ from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import Counts
 from lgnjax.engine.signal import Signal
 from lgnjax.errors import InputError, RunError
-from lgnjax.fitting.scan import Channel, spike_counts
+from lgnjax.fitting.simulator.scan import Channel, spike_counts
 from lgnjax.models.base import Model
 from lgnjax.models.registry import find_model
 

@@ -210,7 +210,7 @@ def fit(
 
 def _files_among(arguments: list[str]) -> list[Path]:
     """After the first file, a word is more of ``--model null isi`` unless it looks like a path."""
-    from lgnjax.fitting.predictors import PREDICTORS
+    from lgnjax.fitting.likelihood.predictors import PREDICTORS
     from lgnjax.models.registry import MODELS
 
     def is_model(word: str) -> bool:

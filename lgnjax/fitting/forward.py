@@ -14,10 +14,10 @@ from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
 from lgnjax.errors import InputError, warn
-from lgnjax.fitting.history import intervals_ms
+from lgnjax.fitting.likelihood.history import intervals_ms
+from lgnjax.fitting.likelihood.predictors import PREDICTORS
 from lgnjax.fitting.names import CONDUCTION, LOSS
 from lgnjax.fitting.pauses import closed_up
-from lgnjax.fitting.predictors import PREDICTORS
 from lgnjax.fitting.result import Fit
 from lgnjax.models.base import Model
 from lgnjax.models.registry import find_model

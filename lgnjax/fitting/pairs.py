@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 from lgnjax.analysis.relay import Relay, analyze_relay
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError, unknown
-from lgnjax.fitting import likelihood, simulator
 from lgnjax.fitting.bounds import Bounded, Space, adjusted
-from lgnjax.fitting.declared import model_space
-from lgnjax.fitting.distance import LOSSES
 from lgnjax.fitting.forward import DT_MS, engine_class
+from lgnjax.fitting.free_parameters import model_space
+from lgnjax.fitting.likelihood import fit as likelihood
+from lgnjax.fitting.likelihood.predictors import PREDICTORS
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION
-from lgnjax.fitting.predictors import PREDICTORS
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.settings import Settings
+from lgnjax.fitting.simulator import fit as simulator
+from lgnjax.fitting.simulator.distance import LOSSES
 from lgnjax.fitting.staged import fit_staged
 from lgnjax.models.base import Model
 from lgnjax.models.registry import MODELS

@@ -17,16 +17,16 @@ from lgnjax.data.time import to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters
-from lgnjax.fitting.declared import model_space
 from lgnjax.fitting.estimates import Estimate, judged
 from lgnjax.fitting.forward import DT_MS, answered, run
+from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit
-from lgnjax.fitting.search import Rows, Search
 from lgnjax.fitting.settings import Settings
-from lgnjax.fitting.simulator import Problem
+from lgnjax.fitting.simulator.fit import Problem
+from lgnjax.fitting.simulator.search import Rows, Search
 from lgnjax.models.base import Model
 from lgnjax.models.summation import Summation
 

@@ -7,9 +7,9 @@ from lgnjax.analysis.relay import analyze_relay
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import LgnjaxWarning
 from lgnjax.fitting.forward import engine_cell, engine_check
-from lgnjax.fitting.likelihood import _background
+from lgnjax.fitting.likelihood.fit import _background
 from lgnjax.fitting.pairs import fit_pair
-from lgnjax.fitting.segments import cut
+from lgnjax.fitting.simulator.segments import cut
 from lgnjax.models.summation import Summation
 
 RANDOM = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import pytest
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.simulation import simulate
-from lgnjax.fitting.predictors import PREDICTORS, Pair
+from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
 from lgnjax.models.adaptive import Adaptive
 from lgnjax.models.binary import Isi, Isi2, Null
 

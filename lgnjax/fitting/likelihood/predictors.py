@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.fitting import history as past
 from lgnjax.fitting.bounds import Bounded
+from lgnjax.fitting.likelihood import history as past
 from lgnjax.models.adaptive import Adaptive, Traces
 from lgnjax.models.base import Model
 from lgnjax.models.binary import Isi, Isi2, Null

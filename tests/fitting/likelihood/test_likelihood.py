@@ -9,9 +9,9 @@ from lgnjax.analysis.relay import analyze_relay
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
 from lgnjax.fitting.forward import run, simulate_fit
-from lgnjax.fitting.likelihood import balanced_folds, fit_status
+from lgnjax.fitting.likelihood.fit import balanced_folds, fit_status
+from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
 from lgnjax.fitting.pairs import fit_pair
-from lgnjax.fitting.predictors import PREDICTORS, Pair
 from lgnjax.fitting.result import HeldOut
 from lgnjax.fitting.saved import load_fit, save_fit
 from lgnjax.fitting.variance import variance_explained

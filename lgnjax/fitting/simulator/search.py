@@ -18,8 +18,8 @@ from scipy.optimize import differential_evolution
 from lgnjax.engine.devices import find_machine
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import Space, coordinates_of, free_parameters, values_at
-from lgnjax.fitting.distance import Distance
 from lgnjax.fitting.loop import Minimum, Progress, Schedule, minimize
+from lgnjax.fitting.simulator.distance import Distance
 
 _COARSE = Schedule(adam_steps=30, learning_rate=0.4, lbfgs_steps=0, preconditioned=True)
 _FINE = replace(_COARSE, adam_steps=20, learning_rate=0.15, tolerance=0.01)

@@ -22,8 +22,8 @@ from lgnjax.engine.sources import Feed, Source, Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.xla import CPU_OPTIONS
 from lgnjax.fitting.names import CONDUCTION
-from lgnjax.fitting.scan import Channel, spike_counts
-from lgnjax.fitting.segments import Segments
+from lgnjax.fitting.simulator.scan import Channel, spike_counts
+from lgnjax.fitting.simulator.segments import Segments
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns
 

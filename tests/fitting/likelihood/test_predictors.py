@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from lgnjax.fitting import history
-from lgnjax.fitting.predictors import GLM_LAGS_MS, PREDICTORS, Pair
+from lgnjax.fitting.likelihood import history
+from lgnjax.fitting.likelihood.predictors import GLM_LAGS_MS, PREDICTORS, Pair
 
 RANDOM = np.random.default_rng(0)
 PRE = 3600 + np.cumsum(0.002 + RANDOM.exponential(0.015, 80))

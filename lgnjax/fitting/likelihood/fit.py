@@ -29,10 +29,10 @@ from lgnjax.fitting.diagnostics import (
     stability_of,
 )
 from lgnjax.fitting.estimates import Estimate, estimates, jacobian
+from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair, Predictor
 from lgnjax.fitting.loop import Objective, Progress, Schedule, minimize
 from lgnjax.fitting.names import LOSS
 from lgnjax.fitting.pauses import closed_up
-from lgnjax.fitting.predictors import PREDICTORS, Pair, Predictor
 from lgnjax.fitting.result import Fit, HeldOut
 from lgnjax.fitting.settings import Settings
 from lgnjax.fitting.variance import variance_explained

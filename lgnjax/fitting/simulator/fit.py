@@ -11,17 +11,17 @@ from scipy.special import stdtrit
 from lgnjax.data.parameters import Parameters, Positive
 from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Space, coordinates_of, free_parameters
-from lgnjax.fitting.declared import model_space
 from lgnjax.fitting.diagnostics import loss_profiles, split_in_time, stability_of
-from lgnjax.fitting.distance import LOSSES, Distance, Filter, squared_error
 from lgnjax.fitting.estimates import Z_95, Estimate, estimates
+from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION
-from lgnjax.fitting.polish import finished
 from lgnjax.fitting.result import Fit, RateScore
-from lgnjax.fitting.search import Rows, Search
-from lgnjax.fitting.segments import cut
 from lgnjax.fitting.settings import Settings
+from lgnjax.fitting.simulator.distance import LOSSES, Distance, Filter, squared_error
+from lgnjax.fitting.simulator.gauss_newton import finished
+from lgnjax.fitting.simulator.search import Rows, Search
+from lgnjax.fitting.simulator.segments import cut
 from lgnjax.fitting.variance import SIGMA_MS, ratio_of_sums
 from lgnjax.models.base import Model
 from lgnjax.models.registry import MODELS, find_model

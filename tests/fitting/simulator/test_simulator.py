@@ -12,14 +12,14 @@ from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.sources import Source
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import coordinates_of, values_at
-from lgnjax.fitting.declared import model_space
-from lgnjax.fitting.distance import Distance, Filter, filtered, squared_error
 from lgnjax.fitting.estimates import Estimate
 from lgnjax.fitting.forward import simulate_fit
-from lgnjax.fitting.polish import polished
-from lgnjax.fitting.scan import Channel, spike_counts
-from lgnjax.fitting.search import Search
-from lgnjax.fitting.segments import cut
+from lgnjax.fitting.free_parameters import model_space
+from lgnjax.fitting.simulator.distance import Distance, Filter, filtered, squared_error
+from lgnjax.fitting.simulator.gauss_newton import polished
+from lgnjax.fitting.simulator.scan import Channel, spike_counts
+from lgnjax.fitting.simulator.search import Search
+from lgnjax.fitting.simulator.segments import cut
 from lgnjax.fitting.staged import fit_noise
 from lgnjax.models.adaptive import Adaptive
 

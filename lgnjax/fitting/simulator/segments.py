@@ -13,7 +13,7 @@ from lgnjax.data.traces import Trace
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
 from lgnjax.fitting.pauses import pauses_in
-from lgnjax.fitting.scan import BLOCK
+from lgnjax.fitting.simulator.scan import BLOCK
 from lgnjax.models.base import Model
 
 _BIN_MS = 1.0

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from lgnjax.engine.devices import find_machine
 from lgnjax.fitting.loop import Minimum
-from lgnjax.fitting.search import Rows, Search
+from lgnjax.fitting.simulator.search import Rows, Search
 
 _GAINS = (1, 1, 1, 1 / 2, 1 / 3)  # the last steps average over fresh noise
 _FIRST_WIDTH, _WIDEST = 0.2, 0.6  # of a difference, in coordinates

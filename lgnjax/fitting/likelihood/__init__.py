@@ -1,0 +1,1 @@
+"""Fits by the likelihood of the recorded spikes."""

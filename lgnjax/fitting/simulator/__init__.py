@@ -1,0 +1,1 @@
+"""Fits by gradients through the simulator."""
