@@ -141,7 +141,7 @@ def main() -> None:
         mock.patch.object(xla, "launch", Counting()) as launches,
         mock.patch.object(xla, "put", lambda arrays, _: arrays),
         mock.patch.object(runner, "as_job", wraps=runner.as_job) as tasks,
-        mock.patch("lgnjax.sweep.threads.find_machine", return_value=machine),
+        mock.patch("lgnjax.sweep.executors.threads.find_machine", return_value=machine),
         warnings.catch_warnings(action="ignore", category=lgnjax.LgnjaxWarning),
     ):
         start, settings = time.process_time(), {"kernel": options.kernel}

@@ -20,8 +20,8 @@ import numpy as np
 import psutil
 
 import lgnjax
-from lgnjax.sweep.checkpoint import Checkpoint
-from lgnjax.sweep.cluster import local_client
+from lgnjax.sweep.executors.cluster import local_client
+from lgnjax.sweep.storage.checkpoint import Checkpoint
 
 
 def definition(n_points: int, duration_s: float) -> dict[str, Any]:

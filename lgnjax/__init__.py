@@ -31,7 +31,7 @@ _EXPORTS = {
     "new_sweep": "sweep.catalog",
     "run": "sweep.runner",
     "dry_run": "sweep.runner",
-    "open_result": "sweep.store",
+    "open_result": "sweep.storage.store",
     "plot": "report.figures",
     "write_report": "report.document",
     "reproduce": "scorecard.run",

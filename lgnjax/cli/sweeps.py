@@ -111,7 +111,7 @@ def show(
     """Print a sweep's result, or what an unfinished run has so far."""
     import_quickly("xarray")
     from lgnjax.report.tables import describe, format_table, write_csv
-    from lgnjax.sweep.store import open_result
+    from lgnjax.sweep.storage.store import open_result
 
     result = open_result(path)
     if as_csv:

@@ -9,7 +9,7 @@ from lgnjax.errors import InputError
 from lgnjax.io.files import existing
 from lgnjax.report.page import Page
 from lgnjax.report.sweep_page import sweep_content
-from lgnjax.sweep.store import open_result
+from lgnjax.sweep.storage.store import open_result
 
 
 def write_report(

@@ -11,8 +11,8 @@ from lgnjax.engine.integrate import Execution
 from lgnjax.errors import InputError, warn
 from lgnjax.fitting.pairs import ModelChoice, choose_loss, fit_pair
 from lgnjax.fitting.result import Fit
-from lgnjax.sweep.choose import choose_executor
-from lgnjax.sweep.executors import Job
+from lgnjax.sweep.executors.base import Job
+from lgnjax.sweep.executors.choose import choose_executor
 from lgnjax.sweep.progress import notes, show_progress
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from lgnjax import deferred
 from lgnjax.deferred import xr
 from lgnjax.engine.kernels import check_kernel
 from lgnjax.sweep.batches import side_by_side
-from lgnjax.sweep.choose import choose_executor
 from lgnjax.sweep.definition import DefinitionSource
-from lgnjax.sweep.executors import Executor, Job
-from lgnjax.sweep.output import Output, open_output
+from lgnjax.sweep.executors.base import Executor, Job
+from lgnjax.sweep.executors.choose import choose_executor
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.progress import notes, show_progress
+from lgnjax.sweep.storage.output import Output, open_output
 from lgnjax.sweep.tasks import Block, Simulated, Task, as_job, release_freed_memory
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from lgnjax.engine.together import together
 from lgnjax.errors import InputError, RunError
 from lgnjax.experiments.base import Arrays, Batch, Experiment
 from lgnjax.models.base import Model
-from lgnjax.sweep.executors import Job
+from lgnjax.sweep.executors.base import Job
 from lgnjax.sweep.results import Results, joined, plain
 
 _FINITE = "_finite"  # the array that a task adds to the experiment's own

@@ -67,5 +67,5 @@ def test_efficacy_does_not_depend_on_where_chunks_end(definition, monkeypatch):
     definition |= {"relay_window_ms": 120, "model": {"v_reset": 0.1}}  # several spikes an input
     whole = run(definition)
     machine = Machine(jax.devices(), replace(CPU, chunk_bytes=1))
-    monkeypatch.setattr("lgnjax.sweep.threads.find_machine", lambda *_: machine)
+    monkeypatch.setattr("lgnjax.sweep.executors.threads.find_machine", lambda *_: machine)
     np.testing.assert_array_equal(run(definition).efficacy_by_interval, whole.efficacy_by_interval)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import lgnjax
-from lgnjax.sweep.checkpoint import Checkpoint
+from lgnjax.sweep.storage.checkpoint import Checkpoint
 from lgnjax.sweep.tasks import Task
 
 

@@ -26,7 +26,7 @@ def kill(*_):
 
 
 def kill_in_a_write(*_):
-    from lgnjax.sweep.archive import _Scratch
+    from lgnjax.sweep.storage.archive import _Scratch
 
     before(_Scratch, "write", kill, skip=5)
 
@@ -55,8 +55,8 @@ def report_devices():
 
 if __name__ == "__main__":
     from lgnjax.cli.app import main
-    from lgnjax.sweep import store
-    from lgnjax.sweep.checkpoint import Checkpoint
+    from lgnjax.sweep.storage import store
+    from lgnjax.sweep.storage.checkpoint import Checkpoint
 
     {
         "kill between tasks": lambda: before(Checkpoint, "save_part", kill, skip=3),

@@ -6,7 +6,7 @@ import pytest
 from lgnjax import InputError, LgnjaxWarning, open_result, run
 from lgnjax.engine import recorders, xla
 from lgnjax.engine.devices import Machine, gpu_policy
-from lgnjax.sweep import threads
+from lgnjax.sweep.executors import threads
 
 pytestmark = pytest.mark.filterwarnings("ignore:Bins narrower")
 

@@ -12,8 +12,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 from lgnjax import InputError, LgnjaxWarning, fit_pair, fit_pairs, open_result, run
-from lgnjax.sweep import batches, cluster, code
-from lgnjax.sweep.checkpoint import Checkpoint
+from lgnjax.sweep import batches, code
+from lgnjax.sweep.executors import cluster
+from lgnjax.sweep.storage.checkpoint import Checkpoint
 
 LAB = """
 import os
@@ -170,7 +171,7 @@ def test_refusals(small, tmp_path, options, message):
 
 
 def test_without_dask_the_extra_is_named(small, monkeypatch):
-    monkeypatch.delitem(sys.modules, "lgnjax.sweep.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "lgnjax.sweep.executors.cluster", raising=False)
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"pip install.*\[dask\]"):
         run(small, workers=2)

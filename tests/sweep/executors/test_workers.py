@@ -12,8 +12,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from lgnjax.engine import devices
-from lgnjax.sweep import cluster, worker
-from lgnjax.sweep.executors import Job
+from lgnjax.sweep.executors import cluster, worker
+from lgnjax.sweep.executors.base import Job
 from lgnjax.sweep.progress import notes
 
 PRELOAD = """

@@ -19,17 +19,17 @@ from lgnjax.data.versions import installed
 from lgnjax.deferred import h5netcdf, h5py, xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
-from lgnjax.sweep.archive import (
+from lgnjax.sweep.assemble import Assembly
+from lgnjax.sweep.keys import KEY, Index, Keys
+from lgnjax.sweep.results import Results
+from lgnjax.sweep.storage.archive import (
     FORMAT_VERSION,
     followed,
     replacing,
     require_known_version,
     sync_folder,
 )
-from lgnjax.sweep.assemble import Assembly
-from lgnjax.sweep.checkpoint import Checkpoint, Manifest
-from lgnjax.sweep.keys import KEY, Index, Keys
-from lgnjax.sweep.results import Results
+from lgnjax.sweep.storage.checkpoint import Checkpoint, Manifest
 
 if TYPE_CHECKING:
     from lgnjax.sweep.plan import Plan

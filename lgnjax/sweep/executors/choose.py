@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from lgnjax.engine.devices import check_device, find_machine
 from lgnjax.errors import InputError
-from lgnjax.sweep.executors import Executor
-from lgnjax.sweep.threads import Threads
+from lgnjax.sweep.executors.base import Executor
+from lgnjax.sweep.executors.threads import Threads
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -29,7 +29,7 @@ def choose_executor(
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers is {workers!r}, but it must be a whole number, 1 or more.")
     try:
-        from lgnjax.sweep.cluster import open_cluster
+        from lgnjax.sweep.executors.cluster import open_cluster
     except ModuleNotFoundError as error:
         raise InputError(
             f"A cluster needs Dask, but {error.name} is not installed. Run "

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from lgnjax.deferred import xr
-from lgnjax.sweep.archive import DamagedError, read_archive, remove, write_archive
 from lgnjax.sweep.keys import Keys
 from lgnjax.sweep.results import UNNAMED_KERNEL, Results
+from lgnjax.sweep.storage.archive import DamagedError, read_archive, remove, write_archive
 
 _OURS = re.compile(r"sweep\.npz|[0-9a-f]{32}\.(tmp|done\.npz|\d+-\d+\.part\.npz)")
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from lgnjax.engine.devices import find_machine
 from lgnjax.engine.integrate import Execution
-from lgnjax.sweep.executors import Executor, Job
+from lgnjax.sweep.executors.base import Executor, Job
 
 
 class Threads(Executor):

@@ -15,7 +15,7 @@ import pytest
 
 from lgnjax import open_result
 
-PAGE = Path(__file__).parents[2] / "docs" / "clusters.md"
+PAGE = Path(__file__).parents[3] / "docs" / "clusters.md"
 N_JOBS = 8
 
 COMMANDS = {

@@ -15,14 +15,14 @@ from lgnjax.data.versions import installed
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
-from lgnjax.sweep import store
-from lgnjax.sweep.archive import followed, remove
 from lgnjax.sweep.assemble import Assembly
-from lgnjax.sweep.checkpoint import Checkpoint, Manifest, Part
 from lgnjax.sweep.keys import Index, Keys
-from lgnjax.sweep.lock import locked
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.results import Results
+from lgnjax.sweep.storage import store
+from lgnjax.sweep.storage.archive import followed, remove
+from lgnjax.sweep.storage.checkpoint import Checkpoint, Manifest, Part
+from lgnjax.sweep.storage.lock import locked
 from lgnjax.sweep.tasks import Block, Simulated, release_freed_memory
 
 _DIFFERENT = "a different definition or input, with points that this sweep lacks"

@@ -15,9 +15,12 @@ import pytest
 import xarray as xr
 
 from lgnjax import InputError, LgnjaxWarning, open_result, run
-from lgnjax.sweep import archive, batches, executors, store, threads
-from lgnjax.sweep.archive import DamagedError, read_archive, write_archive
+from lgnjax.sweep import batches
+from lgnjax.sweep.executors import base as executors
+from lgnjax.sweep.executors import threads
 from lgnjax.sweep.plan import Plan
+from lgnjax.sweep.storage import archive, store
+from lgnjax.sweep.storage.archive import DamagedError, read_archive, write_archive
 
 
 @pytest.fixture

@@ -19,9 +19,9 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 
 from lgnjax.data.versions import installed
 from lgnjax.errors import InputError
-from lgnjax.sweep import worker
 from lgnjax.sweep.code import module_digests
-from lgnjax.sweep.executors import Executor, Job
+from lgnjax.sweep.executors import worker
+from lgnjax.sweep.executors.base import Executor, Job
 from lgnjax.sweep.progress import notes
 
 _COUNT_EVERY_S = 2.0
