@@ -42,7 +42,7 @@ def bursts(
     """Count a train's bursts; add the burst-triggered average, and the SNR over repeats."""
     from lgnjax import io
     from lgnjax.analysis.bursts import analyze_bursts
-    from lgnjax.report.bursts import bursts_figure, bursts_text
+    from lgnjax.report.analyses.bursts import bursts_figure, bursts_text
     from lgnjax.report.style import save_figure
 
     options.check_figure(figure, file)

@@ -81,7 +81,7 @@ def currents(
     """Sort the events of intracellular traces, and tell relay cells from interneurons."""
     from lgnjax import io
     from lgnjax.analysis.currents.analyze import analyze_currents
-    from lgnjax.report.trace_text import currents_text
+    from lgnjax.report.analyses.currents_text import currents_text
 
     for source in filter(None, [*files, trials_file, stimulus_file]):
         options.check_figure(figure, source)
@@ -128,8 +128,8 @@ def currents(
     if events:
         io.write_spikes(events, result.trains())
     if figure:
+        from lgnjax.report.analyses.currents_figures import currents_figure
         from lgnjax.report.style import save_figure
-        from lgnjax.report.trace_figures import currents_figure
 
         save_figure(currents_figure(result, model), figure)
 
@@ -143,7 +143,7 @@ def _several(
 ) -> None:
     from lgnjax.analysis.currents.analyze import compare_currents
     from lgnjax.analysis.currents.cell_class import class_agreement
-    from lgnjax.report.trace_text import population_text
+    from lgnjax.report.analyses.currents_text import population_text
 
     cells = [{"file": str(file), **x.summary()} for file, x in zip(files, results, strict=True)]
     classes = [cell["cell_class"] for cell in cells]
@@ -155,8 +155,8 @@ def _several(
     else:
         print(population_text(facts))
     if figure:
+        from lgnjax.report.analyses.currents_figures import population_figure
         from lgnjax.report.style import save_figure
-        from lgnjax.report.trace_figures import population_figure
 
         save_figure(population_figure(classes, facts["population"]), figure)
 

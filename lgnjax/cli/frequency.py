@@ -48,7 +48,7 @@ def frequency(
     from lgnjax.analysis.frequency import analyze_frequency
     from lgnjax.io import read_recording, read_stimulus
     from lgnjax.io.files import AbsentError
-    from lgnjax.report.frequency_pair import frequency_figure, frequency_text
+    from lgnjax.report.analyses.frequency import frequency_figure, frequency_text
     from lgnjax.report.style import save_figure
 
     options.check_figure(figure, file)

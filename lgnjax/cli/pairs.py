@@ -37,7 +37,7 @@ def relay(
     """Measure a pair's connection: lag, efficacy, contribution, and efficacy against interval."""
     from lgnjax.analysis.relay import analyze_relay
     from lgnjax.io import read_recording
-    from lgnjax.report.relay import relay_figure, relay_text
+    from lgnjax.report.analyses.relay import relay_figure, relay_text
     from lgnjax.report.style import save_figure
 
     options.check_figure(figure, file)
@@ -132,9 +132,9 @@ def fit(
     from lgnjax.fitting.forward import engine_class
     from lgnjax.fitting.pairs import choose_loss, fit_pair, parameter_names
     from lgnjax.fitting.result import comparison
-    from lgnjax.report.fit_figures import fits_figure
-    from lgnjax.report.fits import fits_text
-    from lgnjax.report.many_fits import many_fits_summary, many_fits_text
+    from lgnjax.report.fits.figures import fits_figure
+    from lgnjax.report.fits.many import many_fits_summary, many_fits_text
+    from lgnjax.report.fits.text import fits_text
     from lgnjax.report.style import save_figure
     from lgnjax.sweep.pairs import Recipe, fit_each
 
@@ -237,7 +237,7 @@ def _read_pair(
 def _save(result: "Fit", output: Path, source: dict[str, Any]) -> None:
     from lgnjax.fitting.saved import save_fit
     from lgnjax.io import checksum
-    from lgnjax.report.fits import saved_text
+    from lgnjax.report.fits.text import saved_text
 
     source = source | {"file": source["file"].name, "sha256": checksum(source["file"])}
     stderr.print(f"Saved {output}. {saved_text(save_fit(result, output, source=source))}".strip())

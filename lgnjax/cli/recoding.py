@@ -51,7 +51,7 @@ def recoding(
     from lgnjax.analysis.recoding.analyze import analyze_recoding
     from lgnjax.io import read_recording, read_stimulus
     from lgnjax.io.files import AbsentError
-    from lgnjax.report.recoding_pair import recoding_figure, recoding_text
+    from lgnjax.report.analyses.recoding import recoding_figure, recoding_text
     from lgnjax.report.style import save_figure
 
     options.check_figure(figure, file)

@@ -42,8 +42,8 @@ def tuning(
     from lgnjax.analysis.direction.tuning import analyze_tuning
     from lgnjax.io import read_recording, read_trials
     from lgnjax.io.files import AbsentError
+    from lgnjax.report.analyses.tuning import tuning_figure, tuning_text
     from lgnjax.report.style import save_figure
-    from lgnjax.report.tuning import tuning_figure, tuning_text
 
     options.check_figure(figure, file)
     spikes = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz).train(train)

@@ -44,7 +44,7 @@ def write_report(
             _page(Path(result).expanduser().parent / f"{file.stem}.html", output),
         )
         if file.suffix.lower() == ".json":
-            from lgnjax.report.fit_page import fit_content  # it imports JAX
+            from lgnjax.report.fits.page import fit_content
 
             content = fit_content(file, page)
         else:

@@ -12,14 +12,14 @@ from lgnjax.report.points import is_number, plottable, sample_planes, sample_poi
 from lgnjax.report.style import axis_label, colours, new_figure
 
 _OWN_FIGURES = {
-    "currents": "lgnjax.report.currents",
-    "detection": "lgnjax.report.detection",
-    "frequency": "lgnjax.report.frequency",
-    "information": "lgnjax.report.information",
-    "movie": "lgnjax.report.movie",
-    "recoding": "lgnjax.report.recoding",
-    "sharpening": "lgnjax.report.sharpening",
-    "transmission": "lgnjax.report.transmission",
+    "currents": "lgnjax.report.experiments.currents",
+    "detection": "lgnjax.report.experiments.detection",
+    "frequency": "lgnjax.report.experiments.frequency",
+    "information": "lgnjax.report.experiments.information",
+    "movie": "lgnjax.report.experiments.movie",
+    "recoding": "lgnjax.report.experiments.recoding",
+    "sharpening": "lgnjax.report.experiments.sharpening",
+    "transmission": "lgnjax.report.experiments.transmission",
 }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from lgnjax.errors import InputError
 from lgnjax.fitting.result import Fit, comparison
-from lgnjax.report.fits import with_error
+from lgnjax.report.fits.text import with_error
 from lgnjax.report.text import columns
 
 Outcomes = Mapping[str, Sequence[Fit | InputError]]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, SubFigure
 from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.fitting.estimates import Z_95
 from lgnjax.fitting.result import Fit
-from lgnjax.report.relay import centres_ms, plot_curve
+from lgnjax.report.analyses.relay import centres_ms, plot_curve
 from lgnjax.report.style import COLOURS, new_figure
 
 _PER_ROW = 5

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from lgnjax.analysis.currents.analyze import CurrentsAnalysis
 from lgnjax.analysis.currents.event_statistics import BIN_MS
+from lgnjax.report.analyses.currents_text import KIND_NAMES
 from lgnjax.report.curves import draw_deflection
 from lgnjax.report.style import COLOURS, colours, log_axis, new_figure
-from lgnjax.report.trace_text import KIND_NAMES
 
 if TYPE_CHECKING:
     from lgnjax.fitting.linear_nonlinear import LinearNonlinear

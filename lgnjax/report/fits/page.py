@@ -14,8 +14,8 @@ from lgnjax.fitting.estimates import Estimate
 from lgnjax.fitting.loop import Convergence
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.saved import load_fit
-from lgnjax.report.fit_figures import fits_figure
-from lgnjax.report.fits import saved_text
+from lgnjax.report.fits.figures import fits_figure
+from lgnjax.report.fits.text import saved_text
 from lgnjax.report.page import Page, Table
 from lgnjax.report.papers import RELAY_STATUS, SUMMATION, cited_in, model_phrase
 from lgnjax.report.style import COLOURS, axis_label, new_figure

@@ -1,0 +1,1 @@
+"""The analyses of a recording, as text and as figures."""

@@ -1,0 +1,1 @@
+"""One file an experiment: the figure of its sweep's result."""

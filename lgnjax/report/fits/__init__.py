@@ -1,0 +1,1 @@
+"""Fits as text, as a figure and as a page."""
