@@ -18,7 +18,7 @@ from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import Counts
 from lgnjax.engine.signal import Signal
 from lgnjax.errors import InputError, RunError
-from lgnjax.fitting.simulator.scan import Channel, spike_counts
+from lgnjax.fitting.simulator.scan import SharedDrive, spike_counts
 from lgnjax.models.base import Model
 from lgnjax.models.registry import find_model
 
@@ -138,7 +138,7 @@ def _versions(device: Any) -> dict[str, str]:
 def _gradient(cell: Model, device: Any) -> dict[str, Any]:
     shape = _GRADIENT_STEPS, _GRADIENT_CELLS
     spikes = np.random.default_rng(0).poisson(_INPUT_HZ * _DT_MS / 1000, shape).astype(np.float32)
-    drive = {_channel(cell): Channel(spikes, np.arange(_GRADIENT_CELLS))}
+    drive = {_channel(cell): SharedDrive(spikes, np.arange(_GRADIENT_CELLS))}
     values = {name: np.full(_GRADIENT_CELLS, x, "f4") for name, x in cell.traced_values().items()}
 
     @jax.jit

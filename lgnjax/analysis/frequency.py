@@ -31,7 +31,7 @@ def split_gaussian(frequency_hz: ArrayLike, parameters: ArrayLike) -> NDArray[np
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class GainCurve:
     """One train's tuning. A measure is NaN without a response, or outside the measured band."""
 
     gain: Gain
@@ -39,7 +39,7 @@ class Tuning:
     measures: dict[str, float]  # `MEASURES`, each with its ``_sd``
 
     @classmethod
-    def of(cls, gain: Gain) -> "Tuning":
+    def of(cls, gain: Gain) -> "GainCurve":
         """Fit the curve, and again without each stretch of the recording for the SDs."""
         parameters, values, sds = np.full((3, 4), np.nan)
         if gain.value.any() and gammaincc(gain.value.size, gain.surprise) < _SIGNIFICANCE:
@@ -97,7 +97,7 @@ def _fit(gain: Gain, values: NDArray, start: NDArray | None = None) -> NDArray[n
 class FrequencyTuning:
     """The tuning of ``"pre"``, ``"post"`` and, if it was given, ``"model"``."""
 
-    tunings: dict[str, Tuning]
+    tunings: dict[str, GainCurve]
     n_spikes: dict[str, int]  # during the stimulus
     pixels: NDArray[np.int64]
     duration_s: float
@@ -147,7 +147,10 @@ def analyze_frequency(
     pixels, deconvolution = spot_of(stimulus, trains["pre"], pixel)
     counts = {name: deconvolution.counts(train) for name, train in trains.items()}
     return FrequencyTuning(
-        {name: Tuning.of(deconvolution.gain(deconvolution.cross(n))) for name, n in counts.items()},
+        {
+            name: GainCurve.of(deconvolution.gain(deconvolution.cross(n)))
+            for name, n in counts.items()
+        },
         {name: int(n.sum()) for name, n in counts.items()},
         pixels,
         deconvolution.duration_s,

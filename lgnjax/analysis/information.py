@@ -14,7 +14,7 @@ _ENOUGH_SPIKES = 8.0  # a bin, on average: a rate that varies leaves many bins w
 _STEPS_AT_ONCE = 1 << 15
 
 
-class Information(NamedTuple):
+class InformationByBin(NamedTuple):
     rate_hz: Estimate
     bits_per_s: Estimate
     """For each bin width."""
@@ -31,8 +31,8 @@ def information(
     n_trials: Sequence[int],
     dt_ms: float,
     bin_steps: Sequence[int],
-) -> Information:
-    """Information rates from the spike counts a step, summed within groups of `n_trials` trials.
+) -> InformationByBin:
+    """InformationByBin rates from the spike counts a step, summed within groups of `n_trials` trials.
 
         I(τ) = (τ / T) Σ_t r(t) log₂(r(t) / r̄)                (Wang et al. 2011)
 
@@ -59,7 +59,7 @@ def information(
     else:
         total = np.full(len(spikes), np.nan if spikes[0] else 0.0)
     per_spike = np.divide(total, rate_hz, out=np.full_like(total, np.nan), where=rate_hz > 0)
-    return Information(
+    return InformationByBin(
         rate_hz=with_sd(rate_hz),
         bits_per_s=with_sd(bits_per_s),
         density=with_sd(-np.gradient(bits_per_s, bin_ms, axis=1)),

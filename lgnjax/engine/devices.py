@@ -19,7 +19,7 @@ from lgnjax.errors import InputError, unknown
 class Policy:
     """How a job is cut up and compiled. No result depends on it."""
 
-    lanes: int
+    cells: int
     """Neurons (points × trials) in a tile."""
     chunk_bytes: int
     """The memory for the drive and the recordings of one launch."""
@@ -32,7 +32,7 @@ class Policy:
 
 
 CPU = Policy(
-    lanes=8192, chunk_bytes=16 << 20, most_trials=512
+    cells=8192, chunk_bytes=16 << 20, most_trials=512
 )  # a window's drive stays in the cache
 
 
@@ -43,7 +43,7 @@ def gpu_policy(memory_bytes: int) -> Policy:
     """One wide tile and few launches, within a quarter of the memory."""
     chunk_bytes = min(memory_bytes // 8, 1 << 30)
     return Policy(
-        lanes=max(1024, chunk_bytes >> 12), chunk_bytes=chunk_bytes, unroll=8, reduces=True
+        cells=max(1024, chunk_bytes >> 12), chunk_bytes=chunk_bytes, unroll=8, reduces=True
     )
 
 
@@ -53,7 +53,7 @@ class Machine:
     def __init__(self, slots: Sequence[Any], policy: Policy) -> None:
         self.policy, self.n_slots = policy, len(slots)
         self.platform: str = slots[0].platform
-        self.gpu_lanes = 0 if self.platform == "cpu" else policy.lanes
+        self.gpu_cells = 0 if self.platform == "cpu" else policy.cells
         kind = f"{platform.machine()} core" if slots[0].platform == "cpu" else slots[0].device_kind
         self.description = f"{slots[0].platform}: {len(slots)} × {kind}"
         self.halvings = dict.fromkeys(slots, 0)
@@ -78,10 +78,10 @@ class Machine:
 def gpu_machine(memory_bytes: Mapping[Any, int]) -> Machine:
     """The tile suits the GPU with the most memory, and the others take it in pieces."""
     policies = {gpu: gpu_policy(memory) for gpu, memory in memory_bytes.items()}
-    widest = max(policies.values(), key=lambda policy: policy.lanes)
+    widest = max(policies.values(), key=lambda policy: policy.cells)
     machine = Machine(list(policies), widest)
     for gpu, policy in policies.items():  # a policy leaves room for √2 times its tile
-        machine.halvings[gpu] = round(math.log2(widest.lanes / policy.lanes))
+        machine.halvings[gpu] = round(math.log2(widest.cells / policy.cells))
     return machine
 
 

@@ -12,7 +12,7 @@ from lgnjax.engine.devices import Machine
 from lgnjax.engine.fused.host import HostRun, differing
 from lgnjax.engine.fused.step import Step, lowered
 from lgnjax.engine.fused.trial_run import CudaRun
-from lgnjax.engine.recorders import Block
+from lgnjax.engine.recorders import Region
 from lgnjax.engine.scan import scan_loop
 from lgnjax.engine.tiles import Tile
 from lgnjax.engine.xla_run import XlaRun
@@ -27,10 +27,10 @@ class Run(Protocol):
     n_ahead: int
     """Chunks that may be launched before an earlier one's results have been read."""
 
-    def advance(self, feeds: Sequence[Mapping[str, Any]], blocks: Sequence[Block]) -> list[Any]:
+    def advance(self, feeds: Sequence[Mapping[str, Any]], regions: Sequence[Region]) -> list[Any]:
         """Go through a chunk, and give what each recorder takes from it.
 
-        Each tile's block says how much of it is real. Other steps and trials have no spikes.
+        Each tile's region says how much of it is real. Other steps and trials have no spikes.
         """
 
     def finite(self) -> NDArray[np.bool_]:

@@ -16,7 +16,7 @@ import numpy as np
 from lgnjax.engine.cell import Cell, Start
 from lgnjax.engine.devices import Machine
 from lgnjax.engine.kernels import Kernel
-from lgnjax.engine.recorders import Activity, Block, Recorder
+from lgnjax.engine.recorders import Activity, Recorder, Region
 from lgnjax.engine.sources import Feed, Source
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.tiles import Tile, choose_tile
@@ -51,15 +51,15 @@ class Job:
             for name, source in self.sources.items()
         }
 
-    def record(self, block: Block, reductions: list[Any]) -> None:
+    def record(self, region: Region, reductions: list[Any]) -> None:
         try:
             for recorder, reduced in zip(self.recorders, reductions, strict=True):
                 if self.refusal is None:
                     add = recorder.add if isinstance(reduced, Activity) else recorder.add_reduced
-                    add(block, reduced)
+                    add(region, reduced)
         except InputError as refusal:
             self.refusal = refusal
-        self.on_progress(math.prod(block.shape))
+        self.on_progress(math.prod(region.shape))
 
 
 class Piece(NamedTuple):
@@ -166,21 +166,21 @@ class Stack:
             if self._is_over():
                 return
             feeds = [{name: next(feeder) for name, feeder in own.items()} for own in feeders]
-            blocks = [Block(points, trials, steps) for _, points, trials in pieces]
-            launched.append((blocks, run.advance(feeds, blocks)))
+            regions = [Region(points, trials, steps) for _, points, trials in pieces]
+            launched.append((regions, run.advance(feeds, regions)))
             while len(launched) > (0 if steps is chunks[-1] else run.n_ahead):
                 self._record(*launched.popleft())
-        for (job, points, _), block, finite in zip(pieces, blocks, run.finite(), strict=False):
-            is_finite = finite[: block.shape[0], : block.shape[1]].all(axis=1)
+        for (job, points, _), region, finite in zip(pieces, regions, run.finite(), strict=False):
+            is_finite = finite[: region.shape[0], : region.shape[1]].all(axis=1)
             job.diverged.extend((points.start + np.flatnonzero(~is_finite)).tolist())
 
-    def _record(self, blocks: list[Block], reductions: list[Any]) -> None:
-        if blocks[0].steps.start >= self.n_recorded:
+    def _record(self, regions: list[Region], reductions: list[Any]) -> None:
+        if regions[0].steps.start >= self.n_recorded:
             leaves, tree = jax.tree.flatten(reductions)
             leaves = [np.asarray(x) for x in leaves]
-            for n, (piece, block) in enumerate(zip(self.pieces, blocks, strict=True)):
-                piece.job.record(block, jax.tree.unflatten(tree, [x[n] for x in leaves]))
-            self.n_recorded = blocks[0].steps.stop
+            for n, (piece, region) in enumerate(zip(self.pieces, regions, strict=True)):
+                piece.job.record(region, jax.tree.unflatten(tree, [x[n] for x in leaves]))
+            self.n_recorded = regions[0].steps.stop
 
     def _is_over(self) -> bool:
         return self.stopped.is_set() or all(piece.job.refusal for piece in self.pieces)

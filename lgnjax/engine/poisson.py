@@ -23,7 +23,7 @@ _BATCH = 128  # events
 _MAX_MEAN_COUNT = 100  # a step's count is stored in a byte
 
 
-class Events(NamedTuple):
+class Arrivals(NamedTuple):
     """What the host draws for a chunk."""
 
     keys: Any
@@ -75,10 +75,10 @@ class Poisson(Source):
         room = np.empty((_batches_needed(n_events, means), 0), np.uint8)
         for own, events, tables in zip(numbers, n_events, rows, strict=True):
             start = np.array([offset], np.uint32)
-            yield Events(keys, start, own, events, self.keep[tables], self.alias[tables], room)
+            yield Arrivals(keys, start, own, events, self.keep[tables], self.alias[tables], room)
 
     @staticmethod
-    def expand(chunk: Events, n_trials: int) -> Array:
+    def expand(chunk: Arrivals, n_trials: int) -> Array:
         """All the chunk's events at once, in batches that each belong to one window and bundle."""
         keys, offset, numbers, n_events, keep, alias, room = chunk
         n_batches = (n_events.ravel() + (_BATCH - 1)) // _BATCH

@@ -31,7 +31,7 @@ class Activity(NamedTuple):
     """``[step, point, trial]``, if a recorder needs it."""
 
 
-class Block(NamedTuple):
+class Region(NamedTuple):
     """A part of a job, as indices into its recordings."""
 
     points: slice
@@ -55,10 +55,10 @@ class Recorder(ABC):
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None: ...
 
     @abstractmethod
-    def add(self, block: Block, activity: Activity) -> None:
-        """Collect a chunk. It may be padded beyond `block`, and only further points have spikes."""
+    def add(self, region: Region, activity: Activity) -> None:
+        """Collect a chunk. It may be padded beyond `region`, and only further points have spikes."""
 
-    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
+    def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
         raise NotImplementedError
 
 
@@ -72,12 +72,12 @@ class Counts(Recorder):
     def reduce(words: Array, trials: Array) -> Array:
         return lax.population_count(words).sum(axis=0, dtype=jnp.uint32)
 
-    def add(self, block: Block, activity: Activity) -> None:
-        self.add_reduced(block, count_between(activity.words, [0], [block.shape[2]])[0])
+    def add(self, region: Region, activity: Activity) -> None:
+        self.add_reduced(region, count_between(activity.words, [0], [region.shape[2]])[0])
 
-    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
-        n_points, n_trials, _ = block.shape
-        self.counts[block.points, block.trials] += reduced[:n_points, :n_trials]
+    def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
+        n_points, n_trials, _ = region.shape
+        self.counts[region.points, region.trials] += reduced[:n_points, :n_trials]
 
 
 class Psth(Recorder):
@@ -97,16 +97,16 @@ class Psth(Recorder):
         counts = _spread(octets, 4, 8, 0xFF).sum(axis=-1, dtype=jnp.uint32)  # [bit, word, point]
         return lax.collapse(counts.transpose(2, 1, 0), 1, 3)
 
-    def add(self, block: Block, activity: Activity) -> None:
+    def add(self, region: Region, activity: Activity) -> None:
         point, _, step = list_spikes(activity.words)
-        shape = activity.words.shape[1], block.shape[2]
+        shape = activity.words.shape[1], region.shape[2]
         counts = np.bincount(point * shape[1] + step, minlength=shape[0] * shape[1])
-        self.add_reduced(block, counts.reshape(shape).astype(self.counts.dtype))
+        self.add_reduced(region, counts.reshape(shape).astype(self.counts.dtype))
 
-    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
-        n_points, _, n_steps = block.shape
+    def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
+        n_points, _, n_steps = region.shape
         with self._lock:
-            self.counts[block.points, block.steps] += reduced[:n_points, :n_steps]
+            self.counts[region.points, region.steps] += reduced[:n_points, :n_steps]
 
 
 def _spread(fields: Array, n: int, stride: int, mask: int) -> Array:
@@ -124,13 +124,13 @@ def _fold(fields: Array, most: int) -> Array:
 class SpikeEvents(Recorder):
     """A base for recorders that look at each spike once, and need not keep it."""
 
-    def add(self, block: Block, activity: Activity) -> None:
+    def add(self, region: Region, activity: Activity) -> None:
         point, trial, step = list_spikes(activity.words)
-        real = point < block.shape[0]
+        real = point < region.shape[0]
         self.add_spikes(
-            block.points.start + point[real],
-            block.trials.start + trial[real],
-            block.steps.start + step[real],
+            region.points.start + point[real],
+            region.trials.start + trial[real],
+            region.steps.start + step[real],
         )
 
     @abstractmethod
@@ -157,10 +157,10 @@ class GroupPsths(SpikeEvents):
         with self._lock:
             np.add.at(self.counts, (point, self._group_of[trial], step), self._dtype.type(1))
 
-    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
-        n_points, _, n_steps = block.shape
+    def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
+        n_points, _, n_steps = region.shape
         with self._lock:
-            self.counts[block.points, :, block.steps] += reduced[:n_points, :, :n_steps]
+            self.counts[region.points, :, region.steps] += reduced[:n_points, :, :n_steps]
 
 
 class _ByGroup(NamedTuple):
@@ -213,12 +213,12 @@ class Raster(SpikeEvents):
     def reduce(words: Array, trials: Array) -> Array:
         return words[:, :, : Raster.N_TRIALS]
 
-    def add(self, block: Block, activity: Activity) -> None:
-        if block.trials.start < self.N_TRIALS and block.steps.start < self._n_steps:
-            super().add(block, activity)
+    def add(self, region: Region, activity: Activity) -> None:
+        if region.trials.start < self.N_TRIALS and region.steps.start < self._n_steps:
+            super().add(region, activity)
 
-    def add_reduced(self, block: Block, reduced: NDArray[Any]) -> None:
-        self.add(block, Activity(reduced, None))
+    def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
+        self.add(region, Activity(reduced, None))
 
     def add_spikes(
         self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]
@@ -235,9 +235,9 @@ class Voltage(Recorder):
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.values = _allocate("voltage traces", (n_points, n_trials, n_steps), np.float32)
 
-    def add(self, block: Block, activity: Activity) -> None:
-        n_points, n_trials, n_steps = block.shape
-        self.values[tuple(block)] = activity.voltage[:n_steps, :n_points, :n_trials].transpose(
+    def add(self, region: Region, activity: Activity) -> None:
+        n_points, n_trials, n_steps = region.shape
+        self.values[tuple(region)] = activity.voltage[:n_steps, :n_points, :n_trials].transpose(
             1, 2, 0
         )
 

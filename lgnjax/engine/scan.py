@@ -12,19 +12,26 @@ from lgnjax.engine.recorders import Activity
 from lgnjax.engine.sources import WINDOW, Held
 from lgnjax.engine.tiles import Tile
 from lgnjax.engine.words import WORD
-from lgnjax.engine.xla_run import State, in_each_cell
+from lgnjax.engine.xla_run import TileState, in_each_cell
 
 
 def scan_loop(
-    tile: Tile, constants: list[Array], state: State, drives: list[Any], n_steps: Array, zero: Array
-) -> tuple[State, Activity]:
+    tile: Tile,
+    constants: list[Array],
+    state: TileState,
+    drives: list[Any],
+    n_steps: Array,
+    zero: Array,
+) -> tuple[TileState, Activity]:
     """An `xla_run.Loop`."""
     cell = tile.cell
 
     def one_cell(constants: list[Array], state: list[Array], drive: list[Array]) -> Outputs:
         return cell.outputs(evaluate(cell.step, [*constants, *state, *drive], zero))
 
-    def one_tile(constants: list[Array], state: State, drives: list[Any]) -> tuple[State, Activity]:
+    def one_tile(
+        constants: list[Array], state: TileState, drives: list[Any]
+    ) -> tuple[TileState, Activity]:
         def step(carry: Any, now: Array) -> tuple[Any, Array | None]:
             word, leaves = carry
             drive = [_at(x, now // WINDOW, now % WINDOW) for x in drives]
@@ -35,13 +42,13 @@ def scan_loop(
             after = [jnp.where(now < n_steps, *pair) for pair in zip(after, leaves, strict=True)]
             return (word, after), voltage
 
-        def word(state: State, steps: Array) -> tuple[State, Activity]:
+        def word(state: TileState, steps: Array) -> tuple[TileState, Activity]:
             start = jnp.zeros(state.no_nan.shape, jnp.uint32), state.leaves
             (bits, leaves), voltage = lax.scan(step, start, steps, unroll=tile.unroll)
             no_nan, within_window = state.no_nan, (steps[-1] + 1) % WINDOW > 0
             for leaf in leaves:
                 no_nan &= within_window | in_each_cell(leaf == leaf, no_nan.ndim)
-            return State(leaves, no_nan), Activity(bits, voltage)
+            return TileState(leaves, no_nan), Activity(bits, voltage)
 
         steps = jnp.arange(tile.n_windows * WINDOW, dtype=jnp.uint32).reshape(-1, WORD)
         state, (words, voltage) = lax.scan(word, state, steps)

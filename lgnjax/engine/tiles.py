@@ -65,13 +65,13 @@ def choose_tile(
     """One tile for jobs of these points and trials. Several jobs are one slot's share already."""
     policy, n_slots = machine.policy, machine.n_slots if len(shapes) == 1 else 1
     n_points, n_trials = min(x for x, _ in shapes), max(x for _, x in shapes)
-    lanes = min(policy.lanes, max(-(-n_points * n_trials // n_slots), 2 * MOST_LANES))
+    cells = min(policy.cells, max(-(-n_points * n_trials // n_slots), 2 * MOST_LANES))
     together = max([1, *(source.trials_together for source in sources.values())])
-    points, trials, trials_inner = _sides(n_points, n_trials, lanes, together, policy)
+    points, trials, trials_inner = _sides(n_points, n_trials, cells, together, policy)
     n_stacked = 1
     if can_stack and len(shapes) > 1:
         n_tiles = sum(-(-x // points) * -(-y // trials) for x, y in shapes)
-        n_stacked = _even_size(n_tiles, policy.lanes // (points * trials), 1)
+        n_stacked = _even_size(n_tiles, policy.cells // (points * trials), 1)
     drive_bytes = 32 + trials * max(1, sum(source.step_bytes for source in sources.values()))
     step_bytes = n_stacked * (drive_bytes + points * trials * (4.25 if cell.has_voltage else 0.25))
     most_windows = int(policy.chunk_bytes / (step_bytes * WINDOW))
@@ -89,16 +89,16 @@ def choose_tile(
 
 
 def _sides(
-    n_points: int, n_trials: int, lanes: int, together: int, policy: Policy
+    n_points: int, n_trials: int, cells: int, together: int, policy: Policy
 ) -> tuple[int, int, bool]:
     """Points in one tile share the work of making their input, so a tile takes many."""
     # Along the points, a group does a fifth less, but first waits for what its cells share.
     if (0.8 * _padded(n_points) + 24) * n_trials > _padded(n_trials) * n_points:
-        most = max(min(together, lanes), min(lanes // n_points, policy.most_trials))
+        most = max(min(together, cells), min(cells // n_points, policy.most_trials))
         trials = _even_size(n_trials, most, _unit(n_trials))
-        return _even_size(n_points, lanes // trials, 1), trials, True
-    trials = _even_size(n_trials, max(together // 8, lanes // n_points), 1)
-    return _even_size(n_points, lanes // trials, _unit(n_points)), trials, False
+        return _even_size(n_points, cells // trials, 1), trials, True
+    trials = _even_size(n_trials, max(together // 8, cells // n_points), 1)
+    return _even_size(n_points, cells // trials, _unit(n_points)), trials, False
 
 
 def _unit(size: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.data.once import made_once
-from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable
+from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value
 from lgnjax.engine.fused.native import Function, compile_function
 
 WORD = 32
@@ -85,7 +85,7 @@ def _padded(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 @made_once(1)
 def _counter() -> Function:
-    def write(code: Code, arrays: list[Value], numbers: list[Value]) -> None:
+    def write(code: Builder, arrays: list[Value], numbers: list[Value]) -> None:
         words, rows, masks, targets, counts = arrays
         n_rows, n_outer, n_inner, *mask_steps = numbers
         with code.loop(n_rows) as entry:
@@ -109,9 +109,9 @@ def _counter() -> Function:
 
 @made_once(1)
 def _lister() -> Function:
-    def write(code: Code, arrays: list[Value], numbers: list[Value]) -> None:
+    def write(code: Builder, arrays: list[Value], numbers: list[Value]) -> None:
         (words, n_found, found), (n_words, n_outer, n_inner, room) = arrays, numbers
-        n = Variable(code, INDEX(0))
+        n = Register(code, INDEX(0))
         with code.loop(code.index(n_words, n_outer, 0, n_inner, 0), _SEARCHED) as first:
             some = code.read(words, np.uint32, first, _SEARCHED)
             fired = code.convert(some, np.uint32, bool)

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from lgnjax.engine import xla
 from lgnjax.engine.cell import Start
-from lgnjax.engine.recorders import Activity, Block
+from lgnjax.engine.recorders import Activity, Region
 from lgnjax.engine.tiles import Tile
 from lgnjax.engine.words import WORD
 
 
-class State(NamedTuple):
+class TileState(NamedTuple):
     """Arrays as ``[tile, point, trial, ...]``."""
 
     leaves: list[Any]
@@ -25,7 +25,7 @@ class State(NamedTuple):
     """Whether the cell had none at the end of any window."""
 
 
-Loop = Callable[[Tile, list[Array], State, list[Any], Array, Array], tuple[State, Activity]]
+Loop = Callable[[Tile, list[Array], TileState, list[Any], Array, Array], tuple[TileState, Activity]]
 """Takes the constants, the state, each channel's drive, the real steps of the chunk, and a zero.
 
 Every array has the tiles as its first axis. After the real steps, the state stays as it is and
@@ -43,10 +43,10 @@ class XlaRun:
         self._constants, self._state = at_rest(tile, starts)
         self._constants = xla.put(self._constants, device)
 
-    def advance(self, feeds: Sequence[Mapping[str, Any]], blocks: Sequence[Block]) -> list[Any]:
-        limits = np.array([blocks[0].shape[2], 0], np.uint32)
+    def advance(self, feeds: Sequence[Mapping[str, Any]], regions: Sequence[Region]) -> list[Any]:
+        limits = np.array([regions[0].shape[2], 0], np.uint32)
         trials = stacked(
-            [np.array([x.trials.start, x.trials.stop], "u4") for x in blocks], self._tile
+            [np.array([x.trials.start, x.trials.stop], "u4") for x in regions], self._tile
         )
         arguments = self._constants, self._state, stacked(feeds, self._tile), limits, trials
         static = self._loop, self._tile
@@ -62,11 +62,11 @@ def advance(
     loop: Loop,
     tile: Tile,
     constants: list[Array],
-    state: State,
+    state: TileState,
     feeds: Mapping[str, Any],
     limits: Array,
     trials: Array,
-) -> tuple[State, list[Any]]:
+) -> tuple[TileState, list[Any]]:
     """The state after a chunk, and what each recorder takes from it.
 
     `limits` holds the real steps and a zero; `trials`, where each tile's real ones start and stop.
@@ -86,10 +86,12 @@ def advance(
     return state, [jax.vmap(x)(words, numbers) if x else whole for x in tile.reducers]
 
 
-def at_rest(tile: Tile, starts: Sequence[Start]) -> tuple[list[Any], State]:
+def at_rest(tile: Tile, starts: Sequence[Start]) -> tuple[list[Any], TileState]:
     constants, leaves = stacked(starts, tile)
     no_nan = np.ones((tile.n_stacked, tile.n_points, tile.n_trials), bool)
-    return constants, State([x[:, :, None].repeat(tile.n_trials, axis=2) for x in leaves], no_nan)
+    return constants, TileState(
+        [x[:, :, None].repeat(tile.n_trials, axis=2) for x in leaves], no_nan
+    )
 
 
 def stacked(trees: Sequence[Any], tile: Tile) -> Any:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lgnjax.analysis.deconvolution import BIN_MS, LEAST_S, N_GROUPS, Deconvolution
 from lgnjax.analysis.extracellular import extracellular_trace
-from lgnjax.analysis.frequency import MEASURES, Tuning
+from lgnjax.analysis.frequency import MEASURES, GainCurve
 from lgnjax.analysis.spot import spot_of
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import NonNegative, Positive
@@ -97,8 +97,8 @@ class Frequency(Experiment):
     def analyze(self, parts: Sequence[Arrays], recording: Input | None) -> xr.Dataset:
         deconvolution, train = _input(self, recording)
         cross = np.sum([part["cross"] for part in parts], axis=0) @ [1, 1j] / self.trials
-        outputs = [Tuning.of(deconvolution.gain(each)) for each in cross]
-        retina = Tuning.of(deconvolution.gain(deconvolution.cross(deconvolution.counts(train))))
+        outputs = [GainCurve.of(deconvolution.gain(each)) for each in cross]
+        retina = GainCurve.of(deconvolution.gain(deconvolution.cross(deconvolution.counts(train))))
         if not retina.responds:
             warn(
                 "The retinal train does not follow the stimulus, so its tuning is NaN. Raise "
@@ -186,7 +186,7 @@ def _during(train: SpikeTrain, stimulus: Deconvolution) -> SpikeTrain:
     return SpikeTrain(times_s[(times_s >= start_s) & (times_s < stop_s)], start_s, stop_s)
 
 
-def _variables(tunings: Sequence[Tuning], prefix: str, whose: str) -> dict[str, xr.Variable]:
+def _variables(tunings: Sequence[GainCurve], prefix: str, whose: str) -> dict[str, xr.Variable]:
     results = {}
     for measure, description in zip(MEASURES, _DESCRIPTIONS, strict=True):
         for name, text in ((measure, ""), (f"{measure}_sd", "SD of ")):

@@ -18,7 +18,7 @@ from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.deferred import xr
-from lgnjax.engine.recorders import Activity, Block, Recorder
+from lgnjax.engine.recorders import Activity, Recorder, Region
 from lgnjax.engine.sources import Source, Spikes
 from lgnjax.engine.words import WORD, count_masked
 from lgnjax.errors import InputError, warn
@@ -259,12 +259,12 @@ class _MaskedCounts(Recorder):
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.counts = np.zeros((len(self._masks), n_points, n_trials), np.int32)
 
-    def add(self, block: Block, activity: Activity) -> None:
-        n_points, n_trials, _ = block.shape
+    def add(self, region: Region, activity: Activity) -> None:
+        n_points, n_trials, _ = region.shape
         masks = self._masks[
-            :, block.steps.start // WORD : -(-block.steps.stop // WORD), block.trials
+            :, region.steps.start // WORD : -(-region.steps.stop // WORD), region.trials
         ]
         masks = np.pad(masks, ((0, 0), (0, 0), (0, activity.words.shape[2] - n_trials)))
         for counts, mask in zip(self.counts, masks, strict=True):
             found = count_masked(activity.words, mask)[:n_points, :n_trials]
-            counts[block.points, block.trials] += found.astype(np.int32)
+            counts[region.points, region.trials] += found.astype(np.int32)

@@ -13,7 +13,7 @@ from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.deferred import xr
-from lgnjax.engine.recorders import Activity, Block, Counts, Recorder
+from lgnjax.engine.recorders import Activity, Counts, Recorder, Region
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.words import count_between
@@ -154,22 +154,22 @@ class _Relayed(Recorder):
         self.counts = np.zeros((n_points, len(_EDGES_MS)), np.int64)
         self._last_credited = np.full((n_points, n_trials), -1)
 
-    def add(self, block: Block, activity: Activity) -> None:
-        n_points, n_trials, n_steps = block.shape
-        first = self._stops.searchsorted(block.steps.start, side="right")
-        spans = slice(first, self._starts.searchsorted(block.steps.stop))
+    def add(self, region: Region, activity: Activity) -> None:
+        n_points, n_trials, n_steps = region.shape
+        first = self._stops.searchsorted(region.steps.start, side="right")
+        spans = slice(first, self._starts.searchsorted(region.steps.stop))
         starts, stops = (
-            np.clip(steps[spans] - block.steps.start, 0, n_steps)
+            np.clip(steps[spans] - region.steps.start, 0, n_steps)
             for steps in (self._starts, self._stops)
         )
         if not len(starts):
             return
         credited = count_between(activity.words, starts, stops)[:, :n_points, :n_trials] > 0
-        last = self._last_credited[block.points, block.trials]
+        last = self._last_credited[region.points, region.trials]
         credited[0] &= last != first  # a span that began in the chunk before counts once
         last[credited[-1]] = spans.stop - 1
         bins, by_bin = self._bins[spans], np.zeros((len(_EDGES_MS), n_points), np.int64)
         for index in np.unique(bins):
             by_bin[index] = credited[bins == index].sum(axis=0, dtype=np.uint32).sum(axis=1)
         with self._lock:
-            self.counts[block.points] += by_bin.T
+            self.counts[region.points] += by_bin.T

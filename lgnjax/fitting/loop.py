@@ -1,8 +1,8 @@
 """The one fitting loop: any differentiable loss of named, bounded parameters.
 
-Every start of every fold is one lane of a ``vmap``. Adam moves the lanes into a basin, and L-BFGS
-then descends to its floor. Each step costs one gradient, and each lane remembers the best finite
-point that it has seen, to which it returns whenever a step turns NaN.
+Every start of every fold is one descent, and ``vmap`` runs them side by side. Adam takes each into
+a basin, and L-BFGS then finds the minimum. A step costs one gradient. Each descent remembers its
+best finite point, and returns there whenever a step turns NaN.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -88,7 +88,7 @@ class Objective:
         return self._evaluate(jnp.asarray(coordinates, float), self._data, jnp.asarray(folds, int))
 
 
-class _Lane(NamedTuple):
+class _Descent(NamedTuple):
     trial: Any  # the coordinates to evaluate next
     best: Any
     best_loss: Any
@@ -117,9 +117,9 @@ def minimize(
     space, n_starts = objective.space, len(own[0])
     centre = jnp.asarray(coordinates_of(space, {}), float)
     points = np.array([coordinates_of(space, start) for each in own for start in each])
-    lane_folds = jnp.asarray(np.repeat(np.arange(folds), n_starts))
+    descent_folds = jnp.asarray(np.repeat(np.arange(folds), n_starts))
     first_order = _MOMENTUM if schedule.preconditioned else _ADAM
-    lanes = _begin(jnp.asarray(points, float), first_order)
+    descents = _begin(jnp.asarray(points, float), first_order)
     rates = schedule.learning_rate * np.geomspace(1, 0.05, schedule.adam_steps)
     total = max(1, schedule.adam_steps + schedule.lbfgs_steps) if free_parameters(space) else 1
     history: list[np.ndarray] = []
@@ -128,16 +128,16 @@ def minimize(
 
     for step in range(total):
         if step == schedule.adam_steps:
-            lanes = _begin_lbfgs(lanes)
+            descents = _begin_lbfgs(descents)
         loss, gradient = _with_ridge(
-            *objective(lanes.trial, lane_folds), lanes.trial - centre, schedule.ridge
+            *objective(descents.trial, descent_folds), descents.trial - centre, schedule.ridge
         )
         if step < schedule.adam_steps:
-            lanes = _adam_step(lanes, loss, gradient, rates[step], first_order)
+            descents = _adam_step(descents, loss, gradient, rates[step], first_order)
         else:
-            lanes = _lbfgs_step(lanes, loss, gradient, done)
+            descents = _lbfgs_step(descents, loss, gradient, done)
         steps += ~done
-        history.append(np.asarray(lanes.best_loss))
+        history.append(np.asarray(descents.best_loss))
         if step >= schedule.patience:
             settled = history[-1 - schedule.patience] <= history[-1] + schedule.tolerance
         if step >= schedule.adam_steps + schedule.patience:
@@ -150,36 +150,36 @@ def minimize(
     losses = history[-1].reshape(folds, n_starts)
     if not np.isfinite(losses.min(axis=1)).all():
         raise InputError("The loss or its gradient is not finite at any start. Try other starts.")
-    best, failures = np.asarray(lanes.best), np.asarray(lanes.non_finite_steps)
+    best, failures = np.asarray(descents.best), np.asarray(descents.non_finite_steps)
     return [
         Minimum(
-            {name: float(value) for name, value in values_at(space, best[lane]).items()},
-            best[lane],
+            {name: float(value) for name, value in values_at(space, best[descent]).items()},
+            best[descent],
             Convergence(
-                bool(settled[lane]),
-                int(steps[lane]),
-                int(failures[lane]),
-                float(history[-1][lane]),
+                bool(settled[descent]),
+                int(steps[descent]),
+                int(failures[descent]),
+                float(history[-1][descent]),
                 tuple(losses[fold].tolist()),
             ),
         )
-        for fold, lane in enumerate(np.arange(folds) * n_starts + losses.argmin(axis=1))
+        for fold, descent in enumerate(np.arange(folds) * n_starts + losses.argmin(axis=1))
     ]
 
 
 @partial(jax.jit, static_argnums=1)
 @partial(jax.vmap, in_axes=(0, None))
-def _begin(point: Any, rule: Any) -> _Lane:
+def _begin(point: Any, rule: Any) -> _Descent:
     zeros, one = jnp.zeros_like(point), jnp.ones((), point.dtype)
-    return _Lane(point, point, one * jnp.inf, zeros, one, jnp.int32(0), zeros, rule.init(point))
+    return _Descent(point, point, one * jnp.inf, zeros, one, jnp.int32(0), zeros, rule.init(point))
 
 
 @jax.jit
 @jax.vmap
-def _begin_lbfgs(lane: _Lane) -> _Lane:
+def _begin_lbfgs(descent: _Descent) -> _Descent:
     """Go back to the best point: evaluating it again gives L-BFGS its first direction."""
-    one = jnp.ones_like(lane.reach)
-    return lane._replace(trial=lane.best, reach=one, optimiser=_LBFGS.init(lane.best))
+    one = jnp.ones_like(descent.reach)
+    return descent._replace(trial=descent.best, reach=one, optimiser=_LBFGS.init(descent.best))
 
 
 @jax.jit
@@ -191,44 +191,52 @@ def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     return jax.tree.map(partial(jnp.where, condition), if_true, if_false)
 
 
-def _record(lane: _Lane, loss: Any, gradient: Any) -> tuple[_Lane, Any, Any]:
-    """The lane with its trial point noted; whether that was finite; and whether it is the best."""
+def _record(descent: _Descent, loss: Any, gradient: Any) -> tuple[_Descent, Any, Any]:
+    """The descent with its trial point noted; whether that was finite; and whether it is the best."""
     finite = jnp.isfinite(loss) & jnp.isfinite(gradient).all()
-    better = finite & (loss <= lane.best_loss)
-    kept = lane._replace(best=lane.trial, best_loss=loss, best_gradient=gradient)
-    lane = _choose(better, kept, lane)
-    return lane._replace(non_finite_steps=lane.non_finite_steps + ~finite), finite, better
+    better = finite & (loss <= descent.best_loss)
+    kept = descent._replace(best=descent.trial, best_loss=loss, best_gradient=gradient)
+    descent = _choose(better, kept, descent)
+    return descent._replace(non_finite_steps=descent.non_finite_steps + ~finite), finite, better
 
 
 @partial(jax.jit, static_argnums=4)
 @partial(jax.vmap, in_axes=(0, 0, 0, None, None))
-def _adam_step(lane: _Lane, loss: Any, gradient: Any, rate: float, rule: Any) -> _Lane:
-    lane, finite, _ = _record(lane, loss, gradient)
-    point, gradient = _choose(finite, (lane.trial, gradient), (lane.best, lane.best_gradient))
-    direction, optimiser = rule.update(gradient, lane.optimiser)
-    reach = jnp.where(finite, jnp.minimum(1.25 * lane.reach, 1), lane.reach / 2)
-    return lane._replace(trial=point - rate * reach * direction, reach=reach, optimiser=optimiser)
+def _adam_step(descent: _Descent, loss: Any, gradient: Any, rate: float, rule: Any) -> _Descent:
+    descent, finite, _ = _record(descent, loss, gradient)
+    point, gradient = _choose(
+        finite, (descent.trial, gradient), (descent.best, descent.best_gradient)
+    )
+    direction, optimiser = rule.update(gradient, descent.optimiser)
+    reach = jnp.where(finite, jnp.minimum(1.25 * descent.reach, 1), descent.reach / 2)
+    return descent._replace(
+        trial=point - rate * reach * direction, reach=reach, optimiser=optimiser
+    )
 
 
 @jax.jit
 @jax.vmap
-def _lbfgs_step(before: _Lane, loss: Any, gradient: Any, done: Any) -> _Lane:
+def _lbfgs_step(before: _Descent, loss: Any, gradient: Any, done: Any) -> _Descent:
     """Take a new direction from a better point, or backtrack along the old one.
 
-    A line search inside the step would make every lane wait for the slowest.
+    A line search inside the step would make every descent wait for the slowest.
     """
-    lane, _, better = _record(before, loss, gradient)
-    memory = lane.optimiser
-    convex = jnp.vdot(lane.trial - memory.params, gradient - memory.updates) > 0
+    descent, _, better = _record(before, loss, gradient)
+    memory = descent.optimiser
+    convex = jnp.vdot(descent.trial - memory.params, gradient - memory.updates) > 0
     fresh = memory.count == 0
-    direction, learned = _LBFGS.update(gradient, memory, lane.trial)
+    direction, learned = _LBFGS.update(gradient, memory, descent.trial)
     # Where the loss curves downwards the step teaches nothing: keep going, twice as far.
-    skipped = memory._replace(params=lane.trial, updates=gradient)
-    onward = 2 * lane.reach * lane.direction
+    skipped = memory._replace(params=descent.trial, updates=gradient)
+    onward = 2 * descent.reach * descent.direction
     onward = jnp.where(jnp.vdot(onward, gradient) > 0, onward, gradient)
     direction, memory = _choose(convex | fresh, (direction, learned), (onward, skipped))
     direction /= jnp.maximum(1, jnp.abs(direction).max(initial=0) / _LONGEST_STEP)
-    advanced = lane._replace(direction=direction, optimiser=memory, reach=jnp.ones_like(lane.reach))
-    shorter = lane._replace(reach=jnp.maximum(lane.reach / 3, _SHORTEST_REACH))
-    lane = _choose(better, advanced, shorter)
-    return _choose(done, before, lane._replace(trial=lane.best - lane.reach * lane.direction))
+    advanced = descent._replace(
+        direction=direction, optimiser=memory, reach=jnp.ones_like(descent.reach)
+    )
+    shorter = descent._replace(reach=jnp.maximum(descent.reach / 3, _SHORTEST_REACH))
+    descent = _choose(better, advanced, shorter)
+    return _choose(
+        done, before, descent._replace(trial=descent.best - descent.reach * descent.direction)
+    )

@@ -11,7 +11,7 @@ _HOST = "https://raw.githubusercontent.com"
 
 
 @dataclass(frozen=True)
-class Source:
+class Collection:
     repository: str
     commit: str
     recorded: str
@@ -25,12 +25,12 @@ class Source:
 
 
 SOURCES = {
-    "pairs": Source(
+    "pairs": Collection(
         "scottiealexander/PairsDB.jl",
         "061ba5ef86cbb79b9c864e9690ec440e71758a3f",
         "Connected retinal and LGN cells in the anaesthetised cat, recorded in the Usrey lab",
     ),
-    "awake": Source(
+    "awake": Collection(
         "scottiealexander/WeyandDB.jl",
         "651e9bc6a094094d411f220bc72c30cac031fdfe",
         "S-potentials and LGN spikes in the awake cat, recorded by T. Weyand",

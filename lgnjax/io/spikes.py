@@ -1,4 +1,4 @@
-"""The one door for spike times."""
+"""The reader of spike times."""
 
 import os
 from collections import Counter

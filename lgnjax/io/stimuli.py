@@ -1,4 +1,4 @@
-"""The one door for visual stimuli."""
+"""The reader of visual stimuli."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The one door for sampled currents and voltages."""
+"""The reader of sampled currents and voltages."""
 
 import numpy as np
 

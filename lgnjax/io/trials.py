@@ -1,4 +1,4 @@
-"""The one door for trials."""
+"""The reader of trials."""
 
 import re
 from collections import defaultdict

@@ -29,7 +29,7 @@ class Picture(NamedTuple):
     saved_as: str
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     footnote: str = ""

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from lgnjax.report.figures import curves_figure, planes_figure, plot
-from lgnjax.report.page import Page, Picture, Table
+from lgnjax.report.page import HtmlTable, Page, Picture
 from lgnjax.report.papers import cited_in, experiment_phrase, model_phrase
 from lgnjax.report.points import headline, is_number, label, per_point, sample_points, swept
 from lgnjax.report.style import axis_label
@@ -82,7 +82,7 @@ def _place(result: xr.Dataset, flat: int) -> dict[str, Any]:
     return dict(zip(swept(result), at, strict=False))
 
 
-def _results(result: xr.Dataset) -> Table:
+def _results(result: xr.Dataset) -> HtmlTable:
     names = [x for x in headline(result) if x in per_point(result) and x != "status"]
     n_points = result["status"].size
     shown = np.linspace(0, n_points - 1, min(n_points, _MOST_ROWS)).round().astype(int)
@@ -96,12 +96,12 @@ def _results(result: xr.Dataset) -> Table:
     footnote = "± is one SD."
     if n_points > len(shown):
         footnote += f" These are {len(shown)} of {n_points:,} points; lgnjax show --csv prints all."
-    return Table(
+    return HtmlTable(
         [*(axis_label(result[x]) for x in (*swept(result), *names)), "status"], rows, footnote
     )
 
 
-def _variables(result: xr.Dataset) -> Table:
+def _variables(result: xr.Dataset) -> HtmlTable:
     rows = [
         [
             str(name),
@@ -112,7 +112,7 @@ def _variables(result: xr.Dataset) -> Table:
         for name, x in result.data_vars.items()
         if not str(name).endswith("_sd") and name != "status"
     ]
-    return Table(["name", "meaning", "unit", "own dimensions"], rows)
+    return HtmlTable(["name", "meaning", "unit", "own dimensions"], rows)
 
 
 def _methods(result: xr.Dataset, definition: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from lgnjax.experiments.base import Size, split_evenly
 from lgnjax.sweep.tasks import Setting, Task
 
 # On a CPU, a task has enough cells to fill two cores, and takes points until it is a second long.
-_TASK_LANES, _TASK_STEPS, _TASK_POINTS, _TASK_BYTES = 2048, 2e9, 16384, 256 << 20
+_TASK_CELLS, _TASK_STEPS, _TASK_POINTS, _TASK_BYTES = 2048, 2e9, 16384, 256 << 20
 _WIDE_TASKS, _WIDE_BYTES = 256, 1 << 30  # side by side on a GPU, and on its host
 
 Tag = TypeVar("Tag")
@@ -33,10 +33,10 @@ class Group:
         return self.setting.experiment.parts(self.size.n_trials)
 
     def batches(
-        self, todo: NDArray[np.bool_] | None = None, lanes: int = 0
+        self, todo: NDArray[np.bool_] | None = None, gpu_cells: int = 0
     ) -> list[NDArray[np.int64]]:
         """The batches of a first run; the points `todo` of those partly done are batched anew."""
-        most = self._most_points(lanes)
+        most = self._most_points(gpu_cells)
         batches = _split(np.sort(np.concatenate(self.points)), most)
         if todo is None:
             return batches
@@ -44,11 +44,11 @@ class Group:
         whole = [batch for batch in batches if todo[batch].all()]
         return whole + _split(np.concatenate([np.empty(0, np.int64), *left]), most)
 
-    def _most_points(self, lanes: int) -> int:
-        """On a GPU, which has `lanes` to fill, a batch fills them with all its parts."""
+    def _most_points(self, gpu_cells: int) -> int:
+        """On a GPU, which has `gpu_cells` to fill, a batch fills them with all its parts."""
         n_trials, n_steps = len(self.parts()[-1]), max(1, self.size.n_steps)
-        most = max(_TASK_LANES // n_trials, int(_TASK_STEPS) // (n_trials * n_steps))
-        most = max(min(most, _TASK_POINTS), lanes // self.size.n_trials)
+        most = max(_TASK_CELLS // n_trials, int(_TASK_STEPS) // (n_trials * n_steps))
+        most = max(min(most, _TASK_POINTS), gpu_cells // self.size.n_trials)
         point_bytes = max(1, self.size.working_bytes, self.size.result_bytes)
         return max(1, min(most, _TASK_BYTES // point_bytes))
 

@@ -127,11 +127,11 @@ class Plan:
         self,
         todo: NDArray[np.bool_] | None = None,
         begun: Sequence[NDArray[np.int64]] = (),
-        lanes: int = 0,
+        gpu_cells: int = 0,
     ) -> Iterator[Block]:
         """The work, made as it is asked for: the `begun` batches, then the other points `todo`.
 
-        `lanes` is the cells that a GPU is to take at once, or zero for a CPU.
+        `gpu_cells` is the cells that a GPU is to take at once, or zero for a CPU.
         """
         todo = np.ones(self.n_points, bool) if todo is None else todo.copy()
         begun_in: dict[Group, list[NDArray[np.int64]]] = {}
@@ -139,7 +139,7 @@ class Plan:
             begun_in.setdefault(self._group_of[self._variants_at(batch[:1])[0]], []).append(batch)
             todo[batch] = False
         for group in self._groups:
-            batches = [*begun_in.get(group, []), *group.batches(todo, lanes)]
+            batches = [*begun_in.get(group, []), *group.batches(todo, gpu_cells)]
             widest = max(map(len, batches), default=0)
             for batch in batches:
                 models, invalid = self._models(batch)

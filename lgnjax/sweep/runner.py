@@ -82,8 +82,8 @@ def dry_run(
 def execute(plan: Plan, executor: Executor, target: Output, kernel: str) -> None:
     """Store each task as it ends, and analyse each block once it has all its parts."""
     parts: dict[Block, list[Any]] = {}
-    lanes = executor.lanes and min(
-        executor.lanes, -(-plan.cells_of(target.todo) // executor.n_gpus())
+    gpu_cells = executor.gpu_cells and min(
+        executor.gpu_cells, -(-plan.cells_of(target.todo) // executor.n_gpus())
     )
 
     def settle(block: Block) -> None:
@@ -92,14 +92,14 @@ def execute(plan: Plan, executor: Executor, target: Output, kernel: str) -> None
             release_freed_memory()
 
     def tasks() -> Iterator[tuple[tuple[Block, int], Task]]:
-        for block in plan.blocks(target.todo, target.begun, lanes):
+        for block in plan.blocks(target.todo, target.begun, gpu_cells):
             parts[block] = [target.load_part(block, task.trials) for task in block.tasks]
             missing = [n for n, part in enumerate(parts[block]) if part is None]
             settle(block)
             yield from (((block, n), block.tasks[n]) for n in missing)
 
     def jobs() -> Iterator[tuple[list[tuple[Block, int]], Job]]:
-        for some in side_by_side(tasks(), lanes):
+        for some in side_by_side(tasks(), gpu_cells):
             yield [place for place, _ in some], as_job([task for _, task in some], kernel)
 
     for places, outcomes in executor.completed(jobs(), deferred.load):

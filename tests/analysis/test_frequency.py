@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lgnjax.analysis.deconvolution import Deconvolution
-from lgnjax.analysis.frequency import MEASURES, Tuning, analyze_frequency
+from lgnjax.analysis.frequency import MEASURES, GainCurve, analyze_frequency
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
@@ -36,7 +36,7 @@ def deconvolution():
 
 
 def tuning_of(deconvolution, counts):
-    return Tuning.of(deconvolution.gain(deconvolution.cross(counts)))
+    return GainCurve.of(deconvolution.gain(deconvolution.cross(counts)))
 
 
 @pytest.mark.parametrize("delay_s", [0, 0.06])

@@ -59,16 +59,16 @@ def test_every_kernel_lowers_for_cuda_without_callbacks_or_float64(name, monkeyp
 @pytest.fixture
 def machine():
     """One slot, whose launches are one window long."""
-    return Machine(jax.devices("cpu")[:1], Policy(lanes=1024, chunk_bytes=1))
+    return Machine(jax.devices("cpu")[:1], Policy(cells=1024, chunk_bytes=1))
 
 
-def limit_memory(monkeypatch, most_lanes, after=0):
+def limit_memory(monkeypatch, most_cells, after=0):
     """Wider tiles fail, once so many launches have gone well. Returns the widths launched."""
     launch, count, widths = xla.launch, itertools.count(), []
 
     def limited(function, static, *arguments):
         widths.append(static[1].n_points * static[1].n_trials)
-        if next(count) >= after and widths[-1] > most_lanes:
+        if next(count) >= after and widths[-1] > most_cells:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return launch(function, static, *arguments)
 
@@ -106,8 +106,8 @@ def test_every_gpu_is_used_with_tiles_for_its_own_memory(monkeypatch):
     monkeypatch.setattr(jax, "local_devices", lambda backend: gpus)
     machine = find_machine.__wrapped__("gpu")
     assert machine.n_slots == 3
-    found = [machine.policy.lanes >> machine.halvings[gpu] for gpu in gpus]
-    assert found == [gpu_policy(gib << 30).lanes for gib in (2, 8, 4)]
+    found = [machine.policy.cells >> machine.halvings[gpu] for gpu in gpus]
+    assert found == [gpu_policy(gib << 30).cells for gib in (2, 8, 4)]
 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")

@@ -45,7 +45,7 @@ def job(request):
 
 @pytest.mark.parametrize(
     ("policy", "n_slots"),
-    [(dataclasses.replace(CPU, lanes=80, chunk_bytes=1), 3), (gpu_policy(1 << 30), 1)],
+    [(dataclasses.replace(CPU, cells=80, chunk_bytes=1), 3), (gpu_policy(1 << 30), 1)],
     ids=["narrow", "as for a GPU"],
 )
 @pytest.mark.parametrize("kernel", ["fused", "scan"])

@@ -7,7 +7,7 @@ from lgnjax.fitting.bounds import Bounded, adjusted
 from lgnjax.fitting.estimates import estimates
 from lgnjax.fitting.loop import Objective, Schedule, minimize
 
-# Every search here has two lanes and two free parameters, so that the loop compiles once.
+# Every search here has two descents and two free parameters, so that the loop compiles once.
 SPACE = {"x": Bounded(0.5, -3.0, 3.0, scale=1.0), "y": Bounded(2.0, 0.1, 10.0), "c": 20.0}
 
 

@@ -29,7 +29,7 @@ def on_gpus(monkeypatch):
 
     def use(n_gpus=1):
         machine = Machine(jax.devices("cpu")[:1] * n_gpus, gpu_policy(8 << 30))
-        machine.platform, machine.gpu_lanes = "gpu", machine.policy.lanes
+        machine.platform, machine.gpu_cells = "gpu", machine.policy.cells
         monkeypatch.setattr(threads, "find_machine", lambda _: machine)
         monkeypatch.setattr(xla, "launch", counted)
         return stacks
@@ -71,10 +71,10 @@ def test_a_run_goes_on_from_a_cpu_to_a_gpu_and_back(
 def test_a_recorder_that_refuses_fails_its_own_point_alone(on_gpus, monkeypatch):
     add = recorders.Counts.add_reduced
 
-    def refusing(counts, block, reduced):
+    def refusing(counts, region, reduced):
         if reduced.max() > 20:
             raise InputError("Too many.")
-        add(counts, block, reduced)
+        add(counts, region, reduced)
 
     monkeypatch.setattr(recorders.Counts, "add_reduced", refusing)
     stacks, grid = on_gpus(), {"input_rate_hz": [10, 300, 20]}

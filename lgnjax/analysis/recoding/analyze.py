@@ -10,7 +10,7 @@ from pydantic import Field
 from lgnjax.analysis.jackknife import Estimate, unbiased
 from lgnjax.analysis.recoding import istac
 from lgnjax.analysis.recoding.ensembles import LEAST_EVENTS, LEVEL, held_out_p
-from lgnjax.analysis.recoding.istac import Subspace, Triggered, find_subspace, unexplained
+from lgnjax.analysis.recoding.istac import Moments, Subspace, find_subspace, unexplained
 from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, FEATURES, JointSpace, average_p, averages
 from lgnjax.analysis.recoding.lagged import Lagged, peak_pixel, require_spikes, window_around
 from lgnjax.analysis.recoding.separable import Separable
@@ -272,7 +272,7 @@ class _Cell:
             )
         self.subspace = None
         if lagged.n_values <= istac.MOST_VALUES:
-            self._triggered = Triggered(lagged, self.counts)
+            self._triggered = Moments(lagged, self.counts)
             self.subspace = find_subspace(self._triggered, n_folds)
         has_average = average_p(lagged, self.counts, n_folds) < LEVEL
         self.has_field = has_average or bool(self.subspace and self.subspace.n_dimensions)

@@ -49,7 +49,7 @@ class Subspace:
         }
 
 
-class Triggered:
+class Moments:
     """The first two moments of a spike-triggered ensemble, which any rows can be left out of."""
 
     def __init__(self, lagged: Lagged, counts: NDArray) -> None:
@@ -72,7 +72,7 @@ class Triggered:
         return self.lagged.sums(counts, self.lagged.folds(1))[0], self.lagged.products(counts)
 
 
-def find_subspace(triggered: Triggered, n_folds: int) -> Subspace:
+def find_subspace(triggered: Moments, n_folds: int) -> Subspace:
     """Add iSTAC's features one by one, while each predicts held-out spikes beyond those before."""
     lagged, counts = triggered.lagged, triggered.counts
     folds, groups = lagged.stimulus_folds(n_folds), lagged.groups

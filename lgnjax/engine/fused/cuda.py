@@ -12,18 +12,23 @@ from jax import Array, lax
 from lgnjax.data.once import made_once
 from lgnjax.engine.fused import ptx
 from lgnjax.engine.fused.drives import Drive, Reader, describe
-from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable
-from lgnjax.engine.fused.step import Group, Step, lowered, steps_left, with_nan_of
+from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value
+from lgnjax.engine.fused.step import Cells, Step, lowered, steps_left, with_nan_of
 from lgnjax.engine.recorders import Activity
 from lgnjax.engine.sources import WINDOW
 from lgnjax.engine.tiles import Tile
 from lgnjax.engine.words import WORD
-from lgnjax.engine.xla_run import State
+from lgnjax.engine.xla_run import TileState
 
 
 def cuda_loop(
-    tile: Tile, constants: list[Array], state: State, drives: list[Any], n_steps: Array, _: Array
-) -> tuple[State, Activity]:
+    tile: Tile,
+    constants: list[Array],
+    state: TileState,
+    drives: list[Any],
+    n_steps: Array,
+    _: Array,
+) -> tuple[TileState, Activity]:
     """An `xla_run.Loop`. The sizes are data, so that all tiles of a cell run the same PTX."""
     step, shape = lowered(tile.cell), state.no_nan.shape
     assert isinstance(step, Step)
@@ -54,7 +59,7 @@ def cuda_loop(
     leaves = [
         jnp.moveaxis(x, 0, -1).reshape(y.shape) for x, y in zip(pieces, state.leaves, strict=True)
     ]
-    return State(leaves, marker[0] == 0), Activity(words, voltage[0] if voltage else None)
+    return TileState(leaves, marker[0] == 0), Activity(words, voltage[0] if voltage else None)
 
 
 def _rows(arrays: list[Array], n_axes: int, dtype: Any) -> Array:
@@ -67,7 +72,7 @@ def _rows(arrays: list[Array], n_axes: int, dtype: Any) -> Array:
 def _compiled(step: Step, drives: tuple[Drive, ...]) -> str:
     n_arrays = 3 + sum(drive.n_arrays for drive in drives) + 2 + len(step.voltage)
 
-    def write(code: Code, arrays: list[Value], thread: Value) -> None:
+    def write(code: Builder, arrays: list[Value], thread: Value) -> None:
         sizes = [code.read_index(arrays[0], INDEX(n)) for n in range(5 + len(drives))]
         n_cells = code.mul(code.mul(sizes[1], sizes[2]), sizes[3])
         with code.if_then(code.icmp_unsigned("<", thread, n_cells)):  # the last block is ragged
@@ -77,7 +82,7 @@ def _compiled(step: Step, drives: tuple[Drive, ...]) -> str:
 
 
 def _write_cell(
-    code: Code,
+    code: Builder,
     step: Step,
     drives: tuple[Drive, ...],
     arrays: list[Value],
@@ -103,14 +108,14 @@ def _write_cell(
         for row, node in enumerate(step.constants)
     }
     *variables, marker = (
-        Variable(code, code.read(before, np.float32, code.index(row, n_cells, cell)))
+        Register(code, code.read(before, np.float32, code.index(row, n_cells, cell)))
         for row in range(len(step.state) + 1)
     )
     with code.loop(n_steps, WINDOW) as first:
         window = code.index(tile, n_windows, code.udiv(first, INDEX(WINDOW)))
         for reader in readers.values():
             reader.begin(window)
-        group = Group(
+        group = Cells(
             dict(zip(step.state, variables, strict=True)),
             lambda now: constants | {node: x.read(now, trial, 1) for node, x in readers.items()},
             lambda now, x: code.write(voltage[0], np.float32, place(window, WINDOW, now), x),

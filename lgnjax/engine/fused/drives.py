@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from llvmlite import ir
 
-from lgnjax.engine.fused.lowering import INDEX, Code, Value, type_of
+from lgnjax.engine.fused.lowering import INDEX, Builder, Value, type_of
 from lgnjax.engine.fused.native import vector_lanes
 from lgnjax.engine.fused.program import Program, flattened
-from lgnjax.engine.poisson import BUNDLE, Events
+from lgnjax.engine.poisson import BUNDLE, Arrivals
 from lgnjax.engine.sources import WINDOW, Held
 from lgnjax.engine.streams import threefry
 
@@ -29,12 +29,12 @@ class Drive(NamedTuple):
 def describe(chunk: Any, n_trials: int = 0) -> tuple[Drive, list[Any], int]:
     """A chunk of a drive: its kind, its arrays, and their rows (or bundles) in a window.
 
-    Only the host's loop takes `Events`, for which it needs the tile's trials.
+    Only the host's loop takes `Arrivals`, for which it needs the tile's trials.
     """
-    if isinstance(chunk, Events):
+    if isinstance(chunk, Arrivals):
         counts = np.empty(WINDOW * n_trials + 1, np.uint8)  # the last takes other tiles' events
         arrays = [*chunk[:-1], counts]
-        return Drive(Events, counts.dtype, True, len(arrays)), arrays, chunk.n_events.shape[1]
+        return Drive(Arrivals, counts.dtype, True, len(arrays)), arrays, chunk.n_events.shape[1]
     values, *rows = chunk if isinstance(chunk, Held) else [chunk]
     drive = Drive(Held if rows else np.ndarray, values.dtype, values.ndim == 3, 1 + len(rows))
     return drive, [values, *rows], values.shape[1]
@@ -44,20 +44,20 @@ class Reader:
     """Writes the instructions that read one drive in one window."""
 
     def __init__(
-        self, code: Code, drive: Drive, arrays: list[Value], n_rows: Value, n_trials: Value
+        self, code: Builder, drive: Drive, arrays: list[Value], n_rows: Value, n_trials: Value
     ) -> None:
         self._code, self._drive, self._arrays = code, drive, arrays
         self._n_rows, self._n_trials = n_rows, n_trials
 
     def begin(self, window: Value) -> None:
         self._window = window
-        if self._drive.kind is Events:
+        if self._drive.kind is Arrivals:
             self._count_events()
 
     def read(self, step: Value, trial: Value, width: int) -> Value:
         """The drive of `width` trials side by side, or one number if all trials share it."""
         code, drive, values = self._code, self._drive, self._arrays[0]
-        if drive.kind is Events:
+        if drive.kind is Arrivals:
             row, values = step, self._arrays[-1]
         else:
             if drive.kind is Held:

@@ -19,19 +19,19 @@ from lgnjax.data.once import made_once
 from lgnjax.engine import xla
 from lgnjax.engine.cell import Start, host_device
 from lgnjax.engine.fused.drives import Drive, Reader, describe
-from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable
+from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value
 from lgnjax.engine.fused.native import Function, compile_function, vector_lanes
 from lgnjax.engine.fused.program import Program
 from lgnjax.engine.fused.step import (
-    Group,
+    Cells,
     Step,
     constant_table,
     state_table,
     steps_left,
     with_nan_of,
 )
-from lgnjax.engine.poisson import Events
-from lgnjax.engine.recorders import Activity, Block
+from lgnjax.engine.poisson import Arrivals
+from lgnjax.engine.recorders import Activity, Region
 from lgnjax.engine.sources import WINDOW, Held
 from lgnjax.engine.tiles import MOST_LANES, Tile
 from lgnjax.engine.words import WORD
@@ -77,8 +77,8 @@ class HostRun:
         self._voltage = self._array(n_steps * len(step.voltage), np.float32)
         self._common = np.empty((len(step.program.nodes), WINDOW), np.int64)
 
-    def advance(self, feeds: Sequence[Mapping[str, Any]], blocks: Sequence[Block]) -> list[Any]:
-        tile, (n_points, n_trials, n_steps) = self._tile, blocks[0].shape
+    def advance(self, feeds: Sequence[Mapping[str, Any]], regions: Sequence[Region]) -> list[Any]:
+        tile, (n_points, n_trials, n_steps) = self._tile, regions[0].shape
         described = [
             describe(_expanded(feeds[0][name], expand, tile.n_trials), tile.n_trials)
             for name, expand in zip(tile.cell.channels, tile.expanders, strict=True)
@@ -112,7 +112,7 @@ class HostRun:
 
 def _expanded(chunk: Any, expand: Any, n_trials: int) -> Any:
     """XLA makes the drives that the loop cannot read as they come."""
-    if isinstance(chunk, np.ndarray | Held | Events):
+    if isinstance(chunk, np.ndarray | Held | Arrivals):
         return chunk
     return jax.tree.map(np.asarray, xla.launch(_expand, (expand, n_trials), host_device(), chunk))
 
@@ -128,7 +128,9 @@ def _compiled(loop: Loop) -> Function:
 
 
 class _Writer:
-    def __init__(self, loop: Loop, code: Code, arrays: list[Value], numbers: list[Value]) -> None:
+    def __init__(
+        self, loop: Loop, code: Builder, arrays: list[Value], numbers: list[Value]
+    ) -> None:
         self.code, self.step, self.trials_inner = code, loop.step, loop.trials_inner
         self.constants, self.state, self.words, self.voltage, self.common, *others = arrays
         self.n_steps, self.n_outer, self.n_inner, self.real_outer, self.real_inner = numbers[:5]
@@ -211,7 +213,7 @@ class _Writer:
             for row, value in enumerate([*values, with_nan_of(code, marker, values)]):
                 code.write(self.state, np.float32, self._place(row, outer, inner), value)
 
-    def _group(self, outer: Value, inner: Value, first: Value, common: dict[int, Value]) -> Group:
+    def _group(self, outer: Value, inner: Value, first: Value, common: dict[int, Value]) -> Cells:
         code, constants = self.code, common | self._constants(outer, inner, True)
 
         def given_at(now: Value) -> dict[int, Value]:
@@ -226,7 +228,7 @@ class _Writer:
                 self.voltage, np.float32, self._place(code.add(first, now), outer, inner), value
             )
 
-        return Group(self._state(outer, inner, True), given_at, keep_voltage)
+        return Cells(self._state(outer, inner, True), given_at, keep_voltage)
 
     def _place(self, row: Value | int, outer: Value, inner: Value) -> Value:
         return self.code.index(row, self.n_outer, outer, self.n_inner, inner)
@@ -250,7 +252,7 @@ class _Writer:
             if (node in self.by_lane) == by_lane
         }
 
-    def _state(self, outer: Value, inner: Value, by_lane: bool) -> dict[int, Variable]:
+    def _state(self, outer: Value, inner: Value, by_lane: bool) -> dict[int, Register]:
         code, width = self.code, self.width if by_lane else 1
         places = {
             node: self._place(row, outer, inner)
@@ -258,7 +260,7 @@ class _Writer:
             if (node in self.by_lane) == by_lane
         }
         return {
-            node: Variable(code, code.read(self.state, np.float32, place, width))
+            node: Register(code, code.read(self.state, np.float32, place, width))
             for node, place in places.items()
         }
 

@@ -42,10 +42,10 @@ def width_of(value: Value) -> int:
     return int(getattr(value.type, "count", 1))
 
 
-class Variable:
+class Register:
     """A value that a loop changes. LLVM keeps it in a register."""
 
-    def __init__(self, code: "Code", value: Value) -> None:
+    def __init__(self, code: "Builder", value: Value) -> None:
         self._code = code
         with code.goto_entry_block():
             self._slot = code.alloca(value.type)
@@ -58,7 +58,7 @@ class Variable:
         self._code.store(value, self._slot)
 
 
-class Code(ir.IRBuilder):  # type: ignore[misc]
+class Builder(ir.IRBuilder):  # type: ignore[misc]
     """Writes the body of one function."""
 
     def __init__(self, function: ir.Function) -> None:
@@ -87,7 +87,7 @@ class Code(ir.IRBuilder):  # type: ignore[misc]
     def set_bits(self, bits: Value) -> Iterator[Value]:
         """Go through the places of the bits that are set, from the lowest."""
         left, (test, body, after) = (
-            Variable(self, bits),
+            Register(self, bits),
             (self.append_basic_block() for _ in range(3)),
         )
         self.branch(test)

@@ -14,21 +14,21 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from lgnjax.engine.fused.lowering import INDEX, Code, Value
+from lgnjax.engine.fused.lowering import INDEX, Builder, Value
 
 Function = Callable[[list[NDArray[Any]], list[int]], None]
 """Takes contiguous arrays, of which none that is written overlaps another, and whole numbers."""
 
 
 def compile_function(
-    n_arrays: int, n_numbers: int, write: Callable[[Code, list[Value], list[Value]], None]
+    n_arrays: int, n_numbers: int, write: Callable[[Builder, list[Value], list[Value]], None]
 ) -> Function:
     """The function whose body is ``write(code, arrays, numbers)``. It lets other threads run."""
     kind = ir.FunctionType(ir.VoidType(), [ir.PointerType()] * n_arrays + [INDEX] * n_numbers)
     function = ir.Function(ir.Module(), kind, "run")
     for array in function.args[:n_arrays]:
         array.add_attribute("noalias")
-    code = Code(function)
+    code = Builder(function)
     with _flushing_denormals(code):
         write(code, list(function.args[:n_arrays]), list(function.args[n_arrays:]))
     code.ret_void()
@@ -101,7 +101,7 @@ def _features() -> str:
 
 
 @contextmanager
-def _flushing_denormals(code: Code) -> Iterator[None]:
+def _flushing_denormals(code: Builder) -> Iterator[None]:
     """As in XLA, they count as zero: a decaying trace would end in them, and they can be slow."""
     processor = llvm.get_process_triple().partition("-")[0]
     void = ir.VoidType()

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import binding as llvm
 from llvmlite import ir
 
-from lgnjax.engine.fused.lowering import INDEX, Code, Value
+from lgnjax.engine.fused.lowering import INDEX, Builder, Value
 from lgnjax.engine.fused.native import optimized
 
 BLOCK = 128
@@ -21,14 +21,14 @@ _NAME = "advance"
 _GLOBAL = 1  # the address space of the device's memory
 
 
-def compile_kernel(n_arrays: int, write: Callable[[Code, list[Value], Value], None]) -> str:
+def compile_kernel(n_arrays: int, write: Callable[[Builder, list[Value], Value], None]) -> str:
     """The PTX whose body is ``write(code, arrays, thread)``. The driver compiles it for any GPU."""
     kind = ir.FunctionType(ir.VoidType(), [ir.PointerType(addrspace=_GLOBAL)] * n_arrays)
     function = ir.Function(ir.Module(), kind, _NAME)
     function.calling_convention = "ptx_kernel"
     for array in function.args:
         array.add_attribute("noalias")
-    code = Code(function)
+    code = Builder(function)
 
     def register(name: str) -> Value:
         kind = ir.FunctionType(ir.IntType(32), [])

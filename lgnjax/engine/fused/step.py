@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lgnjax.data.once import made_once
 from lgnjax.engine.cell import Cell, Start
-from lgnjax.engine.fused.lowering import INDEX, Code, Value, Variable, type_of, width_of
+from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value, type_of, width_of
 from lgnjax.engine.fused.program import NotLowerableError, Program, flattened
 from lgnjax.engine.words import WORD
 
@@ -40,20 +40,22 @@ class Step:
                 return reached
             sources = sources | more
 
-    def read_constant(self, code: Code, table: Value, node: int, place: Value, width: int) -> Value:
+    def read_constant(
+        self, code: Builder, table: Value, node: int, place: Value, width: int
+    ) -> Value:
         """One of a `constant_table`."""
         dtype = self.program.nodes[node].dtype
         stored = np.float32 if dtype == np.float32 else np.int32
         return code.convert(code.read(table, stored, place, width), stored, dtype)
 
     def write_words(
-        self, code: Code, first: Value, n_steps: Value, groups: Sequence["Group"], width: int
+        self, code: Builder, first: Value, n_steps: Value, groups: Sequence["Cells"], width: int
     ) -> list[Value]:
         """Take each group through 1 to 32 steps from `first` on, and give its spikes as bits."""
         zero, one = ir.Constant(type_of(np.uint32, width), None), code.literal(1, np.uint32)
-        words = [Variable(code, zero) for _ in groups]
+        words = [Register(code, zero) for _ in groups]
 
-        def with_bit(word: Variable, fired: Value, bit: Value) -> Value:
+        def with_bit(word: Register, fired: Value, bit: Value) -> Value:
             chosen = code.select(code.spread(fired, width), code.spread(bit, width), zero)
             return code.or_(word.get(), chosen)
 
@@ -72,21 +74,21 @@ class Step:
         return [with_bit(word, own[1], bit) for word, own in zip(words, results, strict=True)]
 
 
-class Group(NamedTuple):
+class Cells(NamedTuple):
     """The cells of one vector, or of one thread."""
 
-    state: Mapping[int, Variable]
+    state: Mapping[int, Register]
     given_at: Callable[[Value], dict[int, Value]]
     """Whatever else a step takes."""
     keep_voltage: Callable[[Value, Value], None]
     """Takes the step and the voltage."""
 
 
-def steps_left(code: Code, n_steps: Value, first: Value, most: int = WORD) -> Value:
+def steps_left(code: Builder, n_steps: Value, first: Value, most: int = WORD) -> Value:
     return code.least(code.sub(n_steps, first), INDEX(most))
 
 
-def with_nan_of(code: Code, marker: Value, values: list[Value]) -> Value:
+def with_nan_of(code: Builder, marker: Value, values: list[Value]) -> Value:
     """`marker`, or NaN where any of `values` is."""
     for value in values:
         value = code.spread(value, width_of(marker))

@@ -11,7 +11,7 @@ import numpy as np
 from lgnjax.engine import xla
 from lgnjax.engine.cell import Start
 from lgnjax.engine.fused.cuda import cuda_loop
-from lgnjax.engine.recorders import Block
+from lgnjax.engine.recorders import Region
 from lgnjax.engine.scan import scan_loop
 from lgnjax.engine.sources import WINDOW, Held, Source
 from lgnjax.engine.tiles import Tile
@@ -35,11 +35,11 @@ class CudaRun(XlaRun):
         super().__init__(cuda_loop, tile, starts, device)
         self._unchecked: tuple[Tile, Start, Any] | None = tile, starts[0], device
 
-    def advance(self, feeds: Sequence[Mapping[str, Any]], blocks: Sequence[Block]) -> list[Any]:
+    def advance(self, feeds: Sequence[Mapping[str, Any]], regions: Sequence[Region]) -> list[Any]:
         if self._unchecked:
             _check(*self._unchecked, feeds[0])
             self._unchecked = None
-        return super().advance(feeds, blocks)
+        return super().advance(feeds, regions)
 
 
 def _check(tile: Tile, start: Start, device: Any, feed: Mapping[str, Any]) -> None:

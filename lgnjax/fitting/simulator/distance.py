@@ -22,7 +22,7 @@ from lgnjax.engine.sources import Feed, Source, Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.xla import CPU_OPTIONS
 from lgnjax.fitting.names import CONDUCTION
-from lgnjax.fitting.simulator.scan import Channel, spike_counts
+from lgnjax.fitting.simulator.scan import SharedDrive, spike_counts
 from lgnjax.fitting.simulator.segments import Segments
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns
@@ -113,7 +113,7 @@ class Distance:
         columns = self._columns(rows, range(self.draws))
         slopes, errors = self._backward(
             {name: np.repeat(x, self.draws).astype(np.float32) for name, x in values.items()},
-            {name: Channel(x, columns[name]) for name, x in self._on_device.items()},
+            {name: SharedDrive(x, columns[name]) for name, x in self._on_device.items()},
             self.filter.spectrum,
             self.filter.target[:, rows],
             self.segments.scored[:, rows],

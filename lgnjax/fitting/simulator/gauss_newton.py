@@ -37,12 +37,12 @@ def finished(
         return points, search.sets
     threads = ThreadPoolExecutor(find_machine().n_slots)
     try:
-        return list(threads.map(partial(polished, search), points, usable)), usable
+        return list(threads.map(partial(gauss_newton, search), points, usable)), usable
     finally:
         threads.shutdown(cancel_futures=True)
 
 
-def polished(search: Search, start: NDArray[Any], rows: Rows) -> NDArray[np.float64]:
+def gauss_newton(search: Search, start: NDArray[Any], rows: Rows) -> NDArray[np.float64]:
     """The coordinates that fit `rows` best near `start`; or `start`, if they fit clearly worse."""
     point, basis = np.array(start, float), _FIRST_WIDTH * np.eye(len(start))
     batches = np.split(rows, range(_BATCH, len(rows), _BATCH))

@@ -22,7 +22,7 @@ BLOCK = 4
 _checkpoint = partial(jax.checkpoint, prevent_cse=False)
 
 
-class Channel(NamedTuple):
+class SharedDrive(NamedTuple):
     """A drive that many cells share: cell ``i`` gets ``values[:, columns[i]]``."""
 
     values: Any
@@ -32,7 +32,7 @@ class Channel(NamedTuple):
 def spike_counts(
     model: Model,
     values: Mapping[str, Array],
-    drive: Mapping[str, Channel],
+    drive: Mapping[str, SharedDrive],
     dt_ms: float,
     steps_per_bin: int,
 ) -> Array:

@@ -91,17 +91,19 @@ class Search:
         With `pool_for_last`, the last set sets out from the best that any set has found.
         """
         tell = progress or (lambda *_: None)
-        lanes = np.repeat(np.arange(len(self.sets)), n_starts)
+        folds_of_starts = np.repeat(np.arange(len(self.sets)), n_starts)
         self.losses(np.zeros((1, len(self._names))), self.sets[0][:1])  # compile it only once
 
-        def scout(fold: int, random: np.random.Generator) -> dict[str, float]:
-            return self._scout(self.sets[fold], near[fold] if near else {}, random)
+        def search_from(fold: int, random: np.random.Generator) -> dict[str, float]:
+            return self._initial_search(self.sets[fold], near[fold] if near else {}, random)
 
         starts, threads = [], ThreadPoolExecutor(find_machine().n_slots)
         try:
-            for found in threads.map(scout, lanes, random.spawn(len(lanes))):
+            for found in threads.map(
+                search_from, folds_of_starts, random.spawn(len(folds_of_starts))
+            ):
                 starts.append(found)
-                tell(50 * len(starts) // len(lanes), 100)
+                tell(50 * len(starts) // len(folds_of_starts), 100)
         finally:
             threads.shutdown(cancel_futures=True)
 
@@ -136,7 +138,7 @@ class Search:
                 allowed[i] = False
         return allowed
 
-    def _scout(
+    def _initial_search(
         self, rows: Rows, near: Mapping[str, float], random: np.random.Generator
     ) -> dict[str, float]:
         """A start, by differential evolution on a few of the set's segments."""

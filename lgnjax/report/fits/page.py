@@ -16,7 +16,7 @@ from lgnjax.fitting.result import Fit
 from lgnjax.fitting.saved import load_fit
 from lgnjax.report.fits.figures import fits_figure
 from lgnjax.report.fits.text import saved_text
-from lgnjax.report.page import Page, Table
+from lgnjax.report.page import HtmlTable, Page
 from lgnjax.report.papers import RELAY_STATUS, SUMMATION, cited_in, model_phrase
 from lgnjax.report.style import COLOURS, axis_label, new_figure
 from lgnjax.report.tables import rounded
@@ -109,8 +109,8 @@ def _text(saved: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "summary": f"A fit of {fit.model}. {saved_text(saved)}",
         "flags": list(_flags(fit)),
         "tables": {
-            "Score": Table(["measure", "value"], scores, "± is one standard error."),
-            "Parameters": Table(["parameter", "value", "95% interval", "status"], parameters),
+            "Score": HtmlTable(["measure", "value"], scores, "± is one standard error."),
+            "Parameters": HtmlTable(["parameter", "value", "95% interval", "status"], parameters),
         },
         "methods": methods,
         "references": cited_in(methods),

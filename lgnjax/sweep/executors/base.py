@@ -25,7 +25,7 @@ class Job(NamedTuple):
 class Executor(AbstractContextManager["Executor"]):
     """Leaving its ``with`` block stops the jobs that are left."""
 
-    lanes: int
+    gpu_cells: int
     """The cells that fill one of the GPUs on which the jobs run; zero for a CPU."""
 
     def n_gpus(self) -> int:

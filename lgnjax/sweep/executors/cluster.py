@@ -47,7 +47,7 @@ class Cluster(Executor):
 
     def probe(self) -> None:
         """Wait for a worker, and have it find its device."""
-        ((_, self.lanes),) = self.completed([(None, Job(worker.lanes))])
+        ((_, self.gpu_cells),) = self.completed([(None, Job(worker.gpu_cells))])
 
     def count_threads(self) -> int:
         if time.monotonic() > self._counted + _COUNT_EVERY_S:

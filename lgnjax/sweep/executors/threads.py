@@ -18,7 +18,7 @@ class Threads(Executor):
         self._under_way = threading.Event()
         self._execution = Execution(find_machine(device), self._on_progress)
         self._threads = ThreadPoolExecutor(self._slots(), thread_name_prefix="lgnjax-task")
-        self.lanes = self._execution.machine.gpu_lanes
+        self.gpu_cells = self._execution.machine.gpu_cells
 
     def __enter__(self) -> Self:
         return self

@@ -36,8 +36,8 @@ def dask_setup(_: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def lanes(_: None, execution: "Execution") -> int:
-    return execution.machine.gpu_lanes
+def gpu_cells(_: None, execution: "Execution") -> int:
+    return execution.machine.gpu_cells
 
 
 def run(

@@ -8,7 +8,7 @@ import lgnjax
 from lgnjax import InputError, LgnjaxWarning, SpikeTrain, Stimulus, analyze_recoding
 from lgnjax.analysis.jackknife import unbiased
 from lgnjax.analysis.recoding.ensembles import gaussian_bits, moments
-from lgnjax.analysis.recoding.istac import Triggered, istac
+from lgnjax.analysis.recoding.istac import Moments, istac
 from lgnjax.analysis.recoding.joint import JointSpace, averages
 from lgnjax.analysis.recoding.lagged import Lagged
 from lgnjax.analysis.recoding.separable import Separable
@@ -79,7 +79,7 @@ def test_sta_and_stc_are_those_of_a_loop_over_spikes():
     frames = (stimulus.frames - stimulus.frames.mean(0)) / stimulus.frames.std(0)
     at = (train.times_s * RATE_HZ).astype(int)
     ensemble = np.array([frames[k - 2 : k + 1].ravel() for k in at[at >= 2]])
-    triggered = Triggered(lagged, lagged.counts(train))
+    triggered = Moments(lagged, lagged.counts(train))
     assert triggered.counts.max() > 3
     for without, kept in ((None, ensemble), (lagged.frames < 700, ensemble[at[at >= 2] >= 700])):
         mean, covariance = triggered.mean_and_covariance(without)

@@ -16,8 +16,8 @@ from lgnjax.fitting.estimates import Estimate
 from lgnjax.fitting.forward import simulate_fit
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.simulator.distance import Distance, Filter, filtered, squared_error
-from lgnjax.fitting.simulator.gauss_newton import polished
-from lgnjax.fitting.simulator.scan import Channel, spike_counts
+from lgnjax.fitting.simulator.gauss_newton import gauss_newton
+from lgnjax.fitting.simulator.scan import SharedDrive, spike_counts
 from lgnjax.fitting.simulator.search import Search
 from lgnjax.fitting.simulator.segments import cut
 from lgnjax.fitting.staged import fit_noise
@@ -76,7 +76,7 @@ def test_the_last_steps_bring_a_noisy_cell_down_its_valley():
     search = Search(Distance(cell, segments, "rate", 5.0, 0), space, [rows])
     # Where descents tend to stall: more noise, and less of all else.
     start = {name: getattr(cell, name) * (1.3 if name == "v_noise" else 0.85) for name in space}
-    found = values_at(space, polished(search, coordinates_of(space, start), rows))
+    found = values_at(space, gauss_newton(search, coordinates_of(space, start), rows))
     assert found == pytest.approx({name: getattr(cell, name) for name in space}, rel=0.1)
 
 
@@ -133,7 +133,7 @@ def arrays(cell, n_steps):
 
 
 def scanned(cell, values, drive, steps_per_bin=1):
-    channels = {name: Channel(x[:, None], np.zeros(1, int)) for name, x in drive.items()}
+    channels = {name: SharedDrive(x[:, None], np.zeros(1, int)) for name, x in drive.items()}
     values = {name: jnp.reshape(value, 1) for name, value in values.items()}
     return spike_counts(cell, values, channels, 0.1, steps_per_bin)[:, 0]
 
