@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lgnjax.analysis.jackknife import Estimate, all_then_without_each, with_sd
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.analysis.ratio import ratio
 from lgnjax.analysis.repeats import repeated_counts, response_snr
 from lgnjax.analysis.spot import centre_light

@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from lgnjax.analysis.jackknife import Estimate, all_then_without_each, with_sd
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.errors import InputError
 
 _ENOUGH_SPIKES = 8.0  # a bin, on average: a rate that varies leaves many bins with far fewer
@@ -32,7 +33,7 @@ def information(
     dt_ms: float,
     bin_steps: Sequence[int],
 ) -> InformationByBin:
-    """InformationByBin rates from the spike counts a step, summed within groups of `n_trials` trials.
+    """Information rates from the spike counts a step, summed within groups of `n_trials` trials.
 
         I(τ) = (τ / T) Σ_t r(t) log₂(r(t) / r̄)                (Wang et al. 2011)
 

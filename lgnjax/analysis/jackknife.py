@@ -4,18 +4,12 @@ A statistic is an array whose first axis holds its value for all the data, and t
 without each group. Sums and ratios of such arrays are again such arrays.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-
-class Estimate(NamedTuple):
-    value: Any
-    sd: Any
-
-    def named(self, name: str) -> dict[str, Any]:
-        return {name: self.value, f"{name}_sd": self.sd}
+from lgnjax.analysis.estimate import Estimate
 
 
 def all_then_without_each(groups: NDArray) -> NDArray[Any]:

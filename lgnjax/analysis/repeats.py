@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.jackknife import Estimate, with_sd
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import with_sd
 from lgnjax.data.time import to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials

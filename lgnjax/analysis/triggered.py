@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from lgnjax.analysis.jackknife import Estimate, all_then_without_each, with_sd
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.analysis.ratio import ratio
 from lgnjax.data.time import to_steps
 

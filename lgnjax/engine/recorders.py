@@ -56,7 +56,7 @@ class Recorder(ABC):
 
     @abstractmethod
     def add(self, region: Region, activity: Activity) -> None:
-        """Collect a chunk. It may be padded beyond `region`, and only further points have spikes."""
+        """Collect a chunk. Of its padding beyond `region`, only further points have spikes."""
 
     def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
         raise NotImplementedError

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from lgnjax.analysis.jackknife import Estimate, unbiased
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import unbiased
 from lgnjax.analysis.recoding.analyze import (
     LEAST_SPIKES,
     Folds,

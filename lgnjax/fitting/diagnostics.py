@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import Space, free_parameters
-from lgnjax.fitting.estimates import Z_95, Estimate
+from lgnjax.fitting.estimates import Z_95
 
 _OFFSETS = np.linspace(-0.7, 0.7, 15)  # in coordinates: to a factor of about two either way
 _SIGNIFICANCE = 0.01

@@ -1,28 +1,15 @@
 """Intervals on fitted parameters, and whether the data determine them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.analysis.estimate import Estimate, Status
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters, values_at
 
 Z_95 = 1.959964
 _STEP = 0.01
-
-Status = Literal["determined", "undetermined", "at_bound", "fixed", "measured"]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A parameter's value, with its 95% interval unless it was fixed."""
-
-    value: float
-    low: float | None
-    high: float | None
-    status: Status
 
 
 def jacobian(predict: Callable[[NDArray], NDArray], coordinates: NDArray) -> NDArray[np.float64]:
@@ -46,7 +33,7 @@ def estimates(space: Space, coordinates: NDArray, information: NDArray) -> dict[
     return {
         name: judged(free[name], value[name], low[name], high[name])
         if name in free
-        else Estimate(value[name], None, None, "fixed")
+        else Estimate(value[name], status="fixed")
         for name in space
     }
 
@@ -58,4 +45,4 @@ def judged(bounds: Bounded, value: float, low: float, high: float) -> Estimate:
         status = "undetermined"
     elif min(abs(value - bounds.low), abs(value - bounds.high)) < 0.02 * abs(value):
         status = "at_bound"
-    return Estimate(value, low, high, status)
+    return Estimate(value, None, low, high, status)

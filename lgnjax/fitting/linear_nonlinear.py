@@ -1,6 +1,6 @@
 """The linear-nonlinear model of a membrane current (Wang et al. 2011)."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from lgnjax.analysis.currents.analyze import CurrentsAnalysis
 from lgnjax.analysis.currents.reverse_correlation import N_FOLDS, frame_means, reverse_correlate
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.jackknife import jackknife_sd
 from lgnjax.analysis.spot import frame_edges_s
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.traces import Trace
 from lgnjax.errors import InputError, warn
 from lgnjax.fitting.bounds import Bounded, values_at
-from lgnjax.fitting.estimates import Estimate, estimates, jacobian
+from lgnjax.fitting.estimates import estimates, jacobian
 from lgnjax.fitting.loop import Objective, Schedule, minimize
 
 _HELD_OUT = 1 / 16
@@ -62,7 +63,10 @@ class LinearNonlinear:
         return {
             **self._scores,
             "peak": {"lag_ms": self.lag_ms[lag], "row": int(row), "col": int(col)},
-            "nonlinearity": {name: asdict(value) for name, value in self.nonlinearity.items()},
+            "nonlinearity": {
+                name: {key: getattr(x, key) for key in ("value", "low", "high", "status")}
+                for name, x in self.nonlinearity.items()
+            },
             "lag_ms": self.lag_ms,
             "field": self.field,
             "field_sd": self.field_sd,
@@ -192,10 +196,12 @@ def _fit_sigmoid(x: NDArray, response: NDArray) -> dict[str, Estimate]:
     for name, shift in (("offset", mean), ("height", 0.0)):
         each = found[name]
         value, low, high = (shift + sd * np.array([each.value, each.low, each.high])).tolist()
-        found[name] = Estimate(value, low, high, each.status)
+        found[name] = Estimate(value, None, low, high, each.status)
     for name in ("offset", "midpoint"):  # positions, which may be zero, are as sure as the scales
         scale = found["height" if name == "offset" else "steepness"]
-        found[name] = Estimate(found[name].value, found[name].low, found[name].high, scale.status)
+        found[name] = Estimate(
+            found[name].value, None, found[name].low, found[name].high, scale.status
+        )
     return found
 
 

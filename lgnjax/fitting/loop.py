@@ -192,7 +192,7 @@ def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 def _record(descent: _Descent, loss: Any, gradient: Any) -> tuple[_Descent, Any, Any]:
-    """The descent with its trial point noted; whether that was finite; and whether it is the best."""
+    """The descent with its trial point noted, whether that was finite, and whether best."""
     finite = jnp.isfinite(loss) & jnp.isfinite(gradient).all()
     better = finite & (loss <= descent.best_loss)
     kept = descent._replace(best=descent.trial, best_loss=loss, best_gradient=gradient)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lgnjax.analysis.jackknife import Estimate, unbiased
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import unbiased
 from lgnjax.analysis.recoding.analyze import Code, Recoding
 from lgnjax.analysis.recoding.ensembles import LEVEL, share
 from lgnjax.analysis.recoding.joint import JointSpace, averages

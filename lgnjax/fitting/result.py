@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.fitting.diagnostics import Profile, Stability
-from lgnjax.fitting.estimates import Estimate
 from lgnjax.fitting.loop import Convergence
 from lgnjax.models.base import Model
 

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import binom
 
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.data.time import to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters
-from lgnjax.fitting.estimates import Estimate, judged
+from lgnjax.fitting.estimates import judged
 from lgnjax.fitting.forward import DT_MS, answered, run
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.loop import Progress
@@ -86,7 +87,7 @@ def fit_staged(
         stages.append({"fixes": name, "median": space[name], "by_trial": by_trial})
 
     found = {
-        name: found[name] if isinstance(each, Bounded) else Estimate(each, None, None, "fixed")
+        name: found[name] if isinstance(each, Bounded) else Estimate(each, status="fixed")
         for name, each in whole_space.items()
     }
     quiet = cell.from_values(cell.values() | {name: found[name].value for name in own})
@@ -184,12 +185,12 @@ def fit_noise(
         "simulated_effective": hits[1 + chosen].sum(axis=0).tolist(),
     }
     if fixed is not None:
-        return Estimate(fixed, None, None, "fixed"), summary
+        return Estimate(fixed, status="fixed"), summary
     resamples = np.random.default_rng(seed).multinomial(n, [1 / n] * n, _RESAMPLES)
     value, spacing = float(levels[chosen]), levels[1]
     low, high = np.quantile([levels[best(weights)] for weights in resamples], [0.025, 0.975])
     ends = min(low, value) - spacing / 2, max(high, value) + spacing / 2
     low, high = np.clip(ends, 0, levels[-1]).tolist()
     if value == 0 and high < 2 * spacing:
-        return Estimate(value, low, high, "at_bound"), summary
+        return Estimate(value, None, low, high, "at_bound"), summary
     return judged(Bounded(0, 0, levels[-1], 1.0), value, low, high), summary

@@ -1,12 +1,11 @@
 """Trials grouped by their condition, and the bootstrap over them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.ratio import ratio
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
 from lgnjax.errors import InputError, warn
@@ -14,44 +13,6 @@ from lgnjax.errors import InputError, warn
 N_RESAMPLES = 1000
 _BLANKS = ("", "nan", "blank", "gray", "grey", "none", "baseline", "spont", "spontaneous")
 _EDGE_S = 1e-9  # a spike on an edge, but for rounding, belongs to the trial that starts there
-
-
-class Estimate(NamedTuple):
-    """A value, with the SD and the 95% interval of its bootstrap."""
-
-    value: Any
-    sd: Any
-    low: Any
-    high: Any
-
-    @classmethod
-    def of(cls, draws: NDArray[np.float64], interval: bool = True) -> "Estimate":
-        """The last axis holds the value and then its resamples, of which NaNs are left out.
-
-        Without the `interval`, which takes most of the time, its ends are NaN.
-        """
-        value, resamples = draws[..., 0], draws[..., 1:]
-        missing = np.isnan(resamples)
-        n = np.full(value.shape, resamples.shape[-1])
-        if any_missing := missing.any():
-            n -= np.count_nonzero(missing, axis=-1)
-        known = np.where(missing, 0, resamples) if any_missing else resamples
-        squares = known - ratio(known.sum(axis=-1), n)[..., None]
-        squares *= squares
-        if any_missing:
-            squares[missing] = 0
-        sd = np.sqrt(ratio(squares.sum(axis=-1), n - 1))
-        ends = np.full((*value.shape, 2), np.nan)
-        if interval:
-            ranks = np.rint(np.maximum(n - 1, 0)[..., None] * [0.025, 0.975]).astype(int)
-            ends = np.take_along_axis(np.sort(resamples, axis=-1), ranks, axis=-1)
-        return cls(*(x[()] for x in (value.copy(), sd, ends[..., 0], ends[..., 1])))
-
-    @classmethod
-    def of_angles(cls, draws_deg: NDArray[np.float64], interval: bool = True) -> "Estimate":
-        """The interval is not wrapped, so it may reach below 0 or above 360."""
-        turns = np.floor((draws_deg - draws_deg[..., :1] + 180) / 360)
-        return cls.of(draws_deg - 360 * turns, interval)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.analysis.bootstrap import bootstrapped, bootstrapped_angles
 from lgnjax.analysis.bursts import burst_positions
-from lgnjax.analysis.direction.conditions import Estimate, Repeats, count_in
+from lgnjax.analysis.direction.conditions import Repeats, count_in
 from lgnjax.analysis.direction.selectivity import selectivity, vector_sum
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.ratio import ratio
 
 PLAUSIBLE = (0.07, 0.7)
@@ -43,12 +45,12 @@ class Comparison:
         self.in_bursts_s = inputs_s[cell][places > 0]
         bursts_hz = repeats.rates_hz(count_in(inputs_s[cell][places == 1], repeats.trials))
         self.presynaptic = {
-            "dsi_pre": Estimate.of(self._dsi),
-            "preferred_pre_deg": Estimate.of_angles(preferred_deg[cell]),
-            "rate_pre_hz": Estimate.of(rates_hz[:, cell]),
-            "burst_rate_hz": Estimate.of(bursts_hz[self._best]),
-            "burst_tuning_hz": Estimate.of(bursts_hz),
-            "dsi_burst": Estimate.of(selectivity(bursts_hz, directions)[0]),
+            "dsi_pre": bootstrapped(self._dsi),
+            "preferred_pre_deg": bootstrapped_angles(preferred_deg[cell]),
+            "rate_pre_hz": bootstrapped(rates_hz[:, cell]),
+            "burst_rate_hz": bootstrapped(bursts_hz[self._best]),
+            "burst_tuning_hz": bootstrapped(bursts_hz),
+            "dsi_burst": bootstrapped(selectivity(bursts_hz, directions)[0]),
         }
 
     def measure(self, spikes: NDArray[Any], from_bursts: NDArray[Any]) -> dict[str, Estimate]:
@@ -73,11 +75,11 @@ class Comparison:
         dsi_burst = vector_sum(n_from_bursts / time_s, repeats.conditions)[0]
         burst_efficacy = ratio(n_from_bursts[self._best], n_spikes[self._best])
         return {
-            "dsi_post": Estimate.of(dsi),
-            "sharpening_index": Estimate.of(ratio(dsi, self._dsi)),
-            "transfer_ratio": Estimate.of(transfer),
-            "preferred_post_deg": Estimate.of_angles(preferred_deg, interval=False),
-            "rate_post_hz": Estimate.of(rates_hz.swapaxes(0, 1), interval=False),
-            "burst_efficacy": Estimate.of(burst_efficacy, interval=False),
-            "dsi_burst_post": Estimate.of(dsi_burst, interval=False),
+            "dsi_post": bootstrapped(dsi),
+            "sharpening_index": bootstrapped(ratio(dsi, self._dsi)),
+            "transfer_ratio": bootstrapped(transfer),
+            "preferred_post_deg": bootstrapped_angles(preferred_deg, interval=False),
+            "rate_post_hz": bootstrapped(rates_hz.swapaxes(0, 1), interval=False),
+            "burst_efficacy": bootstrapped(burst_efficacy, interval=False),
+            "dsi_burst_post": bootstrapped(dsi_burst, interval=False),
         }

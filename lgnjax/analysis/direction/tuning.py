@@ -6,20 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.analysis.bootstrap import bootstrapped, bootstrapped_angles
 from lgnjax.analysis.bursts import Criterion, burst_positions
-from lgnjax.analysis.direction.conditions import (
-    Estimate,
-    Repeats,
-    check_trials,
-    count_in,
-    without_blanks,
-)
+from lgnjax.analysis.direction.conditions import Repeats, check_trials, count_in, without_blanks
 from lgnjax.analysis.direction.selectivity import (
     are_directions,
     check_directions,
     on_circle,
     selectivity,
 )
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.data.parameters import Seed
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
@@ -111,9 +107,9 @@ def analyze_tuning(
     if directions:
         dsi, preferred_deg = selectivity(rates_hz, repeats.conditions)
         measures = {
-            "dsi": Estimate.of(dsi),
-            "preferred_deg": Estimate.of_angles(preferred_deg),
-            "dsi_burst": Estimate.of(selectivity(burst_rates_hz, repeats.conditions)[0]),
+            "dsi": bootstrapped(dsi),
+            "preferred_deg": bootstrapped_angles(preferred_deg),
+            "dsi_burst": bootstrapped(selectivity(burst_rates_hz, repeats.conditions)[0]),
         }
     return Tuning(
         conditions=repeats.conditions,
@@ -122,8 +118,8 @@ def analyze_tuning(
         n_spikes=int(spikes.sum()),
         n_bursts=int(bursts.sum()),
         best=int(rates_hz[:, 0].argmax()),
-        rate_hz=Estimate.of(rates_hz),
-        burst_rate_hz=Estimate.of(burst_rates_hz),
+        rate_hz=bootstrapped(rates_hz),
+        burst_rate_hz=bootstrapped(burst_rates_hz),
         **measures,
     )
 

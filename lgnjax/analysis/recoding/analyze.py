@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from lgnjax.analysis.jackknife import Estimate, unbiased
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import unbiased
 from lgnjax.analysis.recoding import istac
 from lgnjax.analysis.recoding.ensembles import LEAST_EVENTS, LEVEL, held_out_p
 from lgnjax.analysis.recoding.istac import Moments, Subspace, find_subspace, unexplained

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-from lgnjax.analysis.jackknife import Estimate, unbiased
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import unbiased
 from lgnjax.analysis.recoding.ensembles import LEVEL, gaussian_bits, held_out_p, moments
 from lgnjax.analysis.recoding.lagged import Lagged
 

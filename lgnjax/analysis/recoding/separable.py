@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.jackknife import Estimate, with_sd
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.jackknife import with_sd
 
 MEASURES = ("variance_explained", "spatial_extent_pixels", "temporal_extent_ms")
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, logit
 
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import Relay
 from lgnjax.errors import InputError, unknown, warn
 from lgnjax.fitting.bounds import (
@@ -28,7 +29,7 @@ from lgnjax.fitting.diagnostics import (
     split_in_time,
     stability_of,
 )
-from lgnjax.fitting.estimates import Estimate, estimates, jacobian
+from lgnjax.fitting.estimates import estimates, jacobian
 from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair, Predictor
 from lgnjax.fitting.loop import Objective, Progress, Schedule, minimize
 from lgnjax.fitting.names import LOSS
@@ -234,7 +235,7 @@ def _background(relay: Relay, fixed: dict[str, float]) -> Estimate:
     """The rate of the thalamic spikes that relay nothing; taken out of `fixed` if it is there."""
     if "background_hz" in fixed:
         rate_hz = Adaptive.checked("background_hz", fixed.pop("background_hz"))
-        return Estimate(rate_hz, None, None, "fixed")
+        return Estimate(rate_hz, status="fixed")
     assert relay.relayed is not None
     pre_s, post_s = closed_up(relay.pre.times_s, relay.post.times_s)
     first_s, last_s = pre_s[[0, -1]]
@@ -242,4 +243,4 @@ def _background(relay: Relay, fixed: dict[str, float]) -> Estimate:
     count = max(0, n_post - relay.relayed.sum())
     low, high = (gammaincinv(count, 0.025) if count else 0), gammaincinv(count + 1, 0.975)
     value, low, high = (float(n / max(last_s - first_s, 1e-3)) for n in (count, low, high))
-    return Estimate(value, low, high, "measured")
+    return Estimate(value, None, low, high, "measured")

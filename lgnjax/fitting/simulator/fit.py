@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.data.parameters import Parameters, Positive
 from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Space, coordinates_of, free_parameters
 from lgnjax.fitting.diagnostics import loss_profiles, split_in_time, stability_of
-from lgnjax.fitting.estimates import Z_95, Estimate, estimates
+from lgnjax.fitting.estimates import Z_95, estimates
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION
@@ -228,7 +229,7 @@ class Problem:
         values |= {name: each.value for name, each in found.items() if name != CONDUCTION}
         cell = distance.cell.from_values(values)
         held = {
-            name: Estimate(value, None, None, "fixed")
+            name: Estimate(value, status="fixed")
             for name, value in values.items()
             if name not in found and isinstance(value, int | float)
         }

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lgnjax.analysis.jackknife import Estimate
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.recoding.analyze import Recoding
 from lgnjax.analysis.recoding.ensembles import LEVEL
 from lgnjax.analysis.recoding.istac import MOST_DIMENSIONS

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lgnjax.analysis.direction.conditions import Estimate
 from lgnjax.analysis.direction.tuning import Tuning
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.report.curves import polar_curve
 from lgnjax.report.style import COLOURS, log_axis, new_figure
 from lgnjax.report.text import columns

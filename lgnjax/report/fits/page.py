@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.errors import InputError
 from lgnjax.fitting.diagnostics import Profile, Stability
-from lgnjax.fitting.estimates import Estimate
 from lgnjax.fitting.loop import Convergence
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.saved import load_fit
@@ -67,7 +67,7 @@ def _restored(facts: dict[str, Any]) -> Fit:
 
     def estimate(name: str, value: float) -> Estimate:
         low, high = facts["intervals"].get(name, (None, None))
-        return Estimate(float(value), low, high, facts["status"][name])
+        return Estimate(float(value), None, low, high, facts["status"][name])
 
     return Fit(
         facts["model"],

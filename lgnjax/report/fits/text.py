@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from lgnjax.fitting.estimates import Estimate
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.result import Fit, comparison
 from lgnjax.report.text import columns

@@ -6,13 +6,13 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from lgnjax import EIF, IFB, Conductance, Summation, fit_model, fit_pair, simulate
+from lgnjax.analysis.estimate import Estimate
 from lgnjax.data.time import to_steps
 from lgnjax.data.traces import Trace
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.sources import Source
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import coordinates_of, values_at
-from lgnjax.fitting.estimates import Estimate
 from lgnjax.fitting.forward import simulate_fit
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.simulator.distance import Distance, Filter, filtered, squared_error
@@ -86,7 +86,7 @@ def test_eif_comes_back_from_a_pair_with_a_known_conduction_delay(coarse_pairs):
     start = {name: getattr(cell, name) * 2.0 ** (-1) ** i for i, name in enumerate(EIF.fitted)}
     fit = fit_pair(pre, post_s, "eif", folds=2, start=start, fixed={"conduction_ms": 3})
     assert fit.cell.values() == pytest.approx(cell.values(), rel=0.1)
-    assert fit.estimates["conduction_ms"] == Estimate(3, None, None, "fixed")
+    assert fit.estimates["conduction_ms"] == Estimate(3, status="fixed")
     assert fit.variance_explained_percent > 80
     again_s = simulate_fit(fit).times_s
     misses_s = np.abs(again_s[:, None] - post_s).min(axis=1)
