@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.data.once import made_once
-from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value
-from lgnjax.engine.fused.native import Function, compile_function
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Register, Value
+from lgnjax.engine.compiler.native import Function, compile_function
 
 WORD = 32
 _LANES = 16

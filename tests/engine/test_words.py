@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lgnjax.engine import words as words_module
-from lgnjax.engine.fused import native
+from lgnjax.engine.compiler import native
 from lgnjax.engine.words import count_between, count_masked, list_spikes
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from lgnjax.data.once import made_once
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Register, Value
 from lgnjax.engine.fused import ptx
 from lgnjax.engine.fused.drives import Drive, Reader, describe
-from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value
 from lgnjax.engine.fused.step import Cells, Step, lowered, steps_left, with_nan_of
 from lgnjax.engine.recorders import Activity
 from lgnjax.engine.sources import WINDOW

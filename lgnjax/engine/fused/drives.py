@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from llvmlite import ir
 
-from lgnjax.engine.fused.lowering import INDEX, Builder, Value, type_of
-from lgnjax.engine.fused.native import vector_lanes
-from lgnjax.engine.fused.program import Program, flattened
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Value, type_of
+from lgnjax.engine.compiler.native import vector_lanes
+from lgnjax.engine.compiler.program import Program, flattened
 from lgnjax.engine.poisson import BUNDLE, Arrivals
 from lgnjax.engine.sources import WINDOW, Held
 from lgnjax.engine.streams import threefry

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 from lgnjax.data.once import made_once
 from lgnjax.engine import xla
 from lgnjax.engine.cell import Start, host_device
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Register, Value
+from lgnjax.engine.compiler.native import Function, compile_function, vector_lanes
+from lgnjax.engine.compiler.program import Program
 from lgnjax.engine.fused.drives import Drive, Reader, describe
-from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value
-from lgnjax.engine.fused.native import Function, compile_function, vector_lanes
-from lgnjax.engine.fused.program import Program
 from lgnjax.engine.fused.step import (
     Cells,
     Step,

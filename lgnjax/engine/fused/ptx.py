@@ -11,8 +11,8 @@ import numpy as np
 from llvmlite import binding as llvm
 from llvmlite import ir
 
-from lgnjax.engine.fused.lowering import INDEX, Builder, Value
-from lgnjax.engine.fused.native import optimized
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Value
+from lgnjax.engine.compiler.native import optimized
 
 BLOCK = 128
 """Threads."""

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from lgnjax.data.once import made_once
 from lgnjax.engine.cell import Cell, Start
-from lgnjax.engine.fused.lowering import INDEX, Builder, Register, Value, type_of, width_of
-from lgnjax.engine.fused.program import NotLowerableError, Program, flattened
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Register, Value, type_of, width_of
+from lgnjax.engine.compiler.program import NotLowerableError, Program, flattened
 from lgnjax.engine.words import WORD
 
 

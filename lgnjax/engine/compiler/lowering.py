@@ -12,7 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike
 
-from lgnjax.engine.fused.program import Node, Program
+from lgnjax.engine.compiler.program import Node, Program
 
 Value = Any  # llvmlite has no types
 INDEX = ir.IntType(64)

@@ -14,7 +14,7 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from lgnjax.engine.fused.lowering import INDEX, Builder, Value
+from lgnjax.engine.compiler.lowering import INDEX, Builder, Value
 
 Function = Callable[[list[NDArray[Any]], list[int]], None]
 """Takes contiguous arrays, of which none that is written overlaps another, and whole numbers."""
