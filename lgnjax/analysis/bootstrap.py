@@ -27,7 +27,7 @@ def bootstrapped(draws: NDArray[np.float64], interval: bool = True) -> Estimate:
     if interval:
         ranks = np.rint(np.maximum(n - 1, 0)[..., None] * [0.025, 0.975]).astype(int)
         ends = np.take_along_axis(np.sort(resamples, axis=-1), ranks, axis=-1)
-    return Estimate(*(x[()] for x in (value.copy(), sd, ends[..., 0], ends[..., 1])))
+    return Estimate(value.copy()[()], sd[()], ends[..., 0][()], ends[..., 1][()])
 
 
 def bootstrapped_angles(draws_deg: NDArray[np.float64], interval: bool = True) -> Estimate:

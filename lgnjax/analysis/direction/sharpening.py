@@ -61,7 +61,7 @@ class Comparison:
             for first in range(0, len(spikes), size)
         ]
         return {
-            name: Estimate(*map(np.concatenate, zip(*(part[name] for part in parts), strict=True)))
+            name: Estimate(*map(_joined, zip(*(part[name] for part in parts), strict=True)))
             for name in parts[0]
         }
 
@@ -83,3 +83,7 @@ class Comparison:
             "burst_efficacy": bootstrapped(burst_efficacy, interval=False),
             "dsi_burst_post": bootstrapped(dsi_burst, interval=False),
         }
+
+
+def _joined(parts: tuple[NDArray[Any], ...]) -> Any:
+    return np.concatenate(parts)

@@ -93,7 +93,7 @@ def _text(saved: dict[str, Any], fit: Fit) -> dict[str, Any]:
             name,
             rounded(x.value),
             "" if x.low is None else f"{rounded(x.low)} to {rounded(x.high)}",
-            x.status.replace("_", " a "),
+            str(x.status).replace("_", " a "),
         ]
         for name, x in fit.estimates.items()
     ]

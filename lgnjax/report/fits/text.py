@@ -117,7 +117,7 @@ def _estimate_cells(estimate: Estimate) -> tuple[str, str, str]:
         span = f"{_number(estimate.low, 2)} to {_number(estimate.high, 2)}"
         return f"({_number(estimate.value, 2)})", span, "undetermined"
     span = "" if estimate.low is None else f"{_number(estimate.low)} to {_number(estimate.high)}"
-    status = "" if estimate.status == "determined" else estimate.status.replace("_", " a ")
+    status = "" if estimate.status == "determined" else str(estimate.status).replace("_", " a ")
     return _number(estimate.value), span, status
 
 

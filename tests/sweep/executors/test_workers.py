@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 from lgnjax.engine import devices
 from lgnjax.sweep.executors import cluster, worker
-from lgnjax.sweep.executors.base import Call
+from lgnjax.sweep.executors.base import Job
 from lgnjax.sweep.progress import notes
 
 PRELOAD = """
@@ -65,7 +65,7 @@ def test_a_worker_of_dask_cuda_hides_the_other_gpus_before_jax_starts(tmp_path, 
         Client(local, set_as_default=False) as client,
         cluster.open_cluster("gpu", None, client, lambda _: None, notes(False)) as executor,
     ):
-        assert dict(executor.completed([(0, Call(look))])) == {0: ("0", "gpu: 1 × first")}
+        assert dict(executor.completed([(0, Job(look))])) == {0: ("0", "gpu: 1 × first")}
 
 
 @pytest.mark.parametrize("device", [None, "gpu"])
