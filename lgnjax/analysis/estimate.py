@@ -36,3 +36,6 @@ class Estimate:
 
     def __getitem__(self, index: int | slice) -> Any:
         return tuple(self)[index]
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

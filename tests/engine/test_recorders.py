@@ -16,9 +16,9 @@ from lgnjax.engine.sources import Spikes
 N_STEPS = 1301
 
 
-@pytest.mark.parametrize(("n_trials", "cells"), [(3, 16), (301, 2048), (70, 32)])
+@pytest.mark.parametrize(("n_trials", "width"), [(3, 16), (301, 2048), (70, 32)])
 @pytest.mark.parametrize(("kernel", "reduces"), [("fused", False), ("scan", False), ("scan", True)])
-def test_recorders_agree_with_numpy(probe, n_trials, cells, kernel, reduces):
+def test_recorders_agree_with_numpy(probe, n_trials, width, kernel, reduces):
     cells = [probe(weight=0), probe(weight=0, noisiness=0.3), probe(weight=0, noisiness=9), probe()]
     every_step = Spikes([SpikeTrain(np.arange(2 * N_STEPS) / 10000)], 0.1)
     kept = counts, psth, times, raster, voltage = (
@@ -28,7 +28,7 @@ def test_recorders_agree_with_numpy(probe, n_trials, cells, kernel, reduces):
         Raster(600, 10),
         Voltage(),
     )
-    policy = dataclasses.replace(CPU, cells=cells, chunk_bytes=1, reduces=reduces)
+    policy = dataclasses.replace(CPU, cells=width, chunk_bytes=1, reduces=reduces)
     integrate(
         cells,
         {"excitation": every_step},
