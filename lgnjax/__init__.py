@@ -6,6 +6,8 @@ The names in ``__all__`` are the public API. Every submodule is private.
 from importlib import import_module
 from typing import Any
 
+__version__ = "0.1.0"
+
 # Each name loads on first use, so that importing lgnjax does not import JAX.
 _EXPORTS = {
     "InputError": "errors",

@@ -3,10 +3,11 @@
 import functools
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
+from lgnjax import __version__
 from lgnjax.cli import (
     bench,
     bursts,
@@ -27,8 +28,21 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 analyze = typer.Typer(no_args_is_help=True, help="Analyse a recording.")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"lgnjax {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
     """Simulate, sweep and fit the synapse from retina to thalamus."""
 
 
