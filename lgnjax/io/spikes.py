@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,12 @@ from lgnjax.io.tables.read import read_tables
 
 
 def read_recording(
-    source: Any, *, time_unit: str | None = None, sample_rate_hz: float | None = None
+    source: Any,
+    *,
+    time_unit: str | None = None,
+    sample_rate_hz: float | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
 ) -> Recording:
     """The spike trains in a file or an object, in seconds, over one shared interval.
 
@@ -35,8 +41,21 @@ def read_recording(
         time_unit: ``"s"``, ``"ms"``, ``"us"`` or ``"samples"``, where the source does not say.
             Without it seconds are assumed, and refused if they are implausible.
         sample_rate_hz: The rate for times that count samples.
+        start_s, stop_s: When the recording began and ended. Spikes outside are left out.
     """
-    clock = Clock.of(time_unit, sample_rate_hz)
+    recording = _read(source, Clock.of(time_unit, sample_rate_hz))
+    if start_s is None and stop_s is None:
+        return recording
+    start = recording.start_s if start_s is None else start_s
+    stop = recording.stop_s if stop_s is None else stop_s
+    trains = {
+        name: SpikeTrain(t.times_s[(t.times_s >= start) & (t.times_s <= stop)], start, stop)
+        for name, t in recording.trains.items()
+    }
+    return replace(recording, trains=trains)
+
+
+def _read(source: Any, clock: Clock) -> Recording:
     if isinstance(source, Recording):
         return source
     if not isinstance(source, str | os.PathLike):
