@@ -195,8 +195,9 @@ def _check_assumed(
 def _interval(found: list[RawTrain], times: list[NDArray[np.float64]]) -> tuple[float, float]:
     """The interval that the source states, widened to hold every spike; or else from zero."""
     ends = [float(train[index]) for train in times if train.size for index in (0, -1)]
-    ends += [end for train in found for end in train.interval_s or () if np.isfinite(end)]
+    stated = [train.observed_s for train in found if train.observed_s is not None]
+    ends += [float(end) for each in stated for end in each.ravel() if np.isfinite(end)]
     # Times that begin days after zero are on a wall clock, and nothing was observed before them.
-    if not ends or (min(ends) < DAY_S and not all(train.interval_s for train in found)):
+    if not ends or (min(ends) < DAY_S and len(stated) < len(found)):
         ends.append(0.0)
     return min(ends), max(ends)

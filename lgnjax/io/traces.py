@@ -5,14 +5,13 @@ import numpy as np
 from lgnjax.data.traces import Trace
 from lgnjax.errors import InputError, unknown, warn
 from lgnjax.io import channels
-from lgnjax.io.channels import Channel
 from lgnjax.io.columns.clock import Clock
 from lgnjax.io.columns.headings import TRACE_UNITS, fold, heading
-from lgnjax.io.columns.layouts import unit_of
 from lgnjax.io.containers import nwb
 from lgnjax.io.containers.reader import open_tree
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate, reading
-from lgnjax.io.tables.read import read_tables
+from lgnjax.io.sampled import Channel
+from lgnjax.io.tables.channels import channels_in_text
 
 _COMMAND = frozenset({"cmd", "command", "stim", "stimulus"})  # sent to the cell, not recorded
 
@@ -61,12 +60,7 @@ def read_channel(
         with reading(file, "ABF file"):
             return read(channels.channels_in_abf(file))
     if kind in TABLES:
-        table, *others = read_tables(file, kind, part)
-        if others:
-            raise InputError(
-                f"{file} has several sheets. Add one to its name, as in :{table.sheet}."
-            )
-        return read(channels.channels_in_table(table, unit_of(table), clock))
+        return read(channels_in_text(file, kind, part, clock))
     if kind not in TREES:
         return read([])
     with open_tree(file, kind) as tree:

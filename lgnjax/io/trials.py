@@ -1,7 +1,6 @@
 """The reader of trials."""
 
 import re
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -19,18 +18,22 @@ from lgnjax.io.columns.cells import (
     to_number,
 )
 from lgnjax.io.columns.clock import Clock, Unit, not_seconds
-from lgnjax.io.columns.headings import CONDITION, DURATION, SPIKE, START, STOP, TRIAL
+from lgnjax.io.columns.headings import (
+    CONDITION,
+    DURATION,
+    START,
+    STOP,
+    TRIAL,
+    TRIALS_REMEDY,
+    condition_rank,
+)
 from lgnjax.io.columns.layouts import unit_of
-from lgnjax.io.containers import nwb
 from lgnjax.io.containers.reader import open_tree
-from lgnjax.io.containers.trees import Tree, Variable, as_text
-from lgnjax.io.containers.variables import is_named_as_train
+from lgnjax.io.containers.trials import trials_in_tree
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate
 from lgnjax.io.tables.read import choose_columns, parse_choices, read_tables
 
-_REMEDY = "Give a table with the columns start_s, stop_s and condition."
 _PLAIN = frozenset({"time", "times", "t", "trial"})  # words that leave a heading's role as it is
-_ONSETS = re.compile(r"stim|stimulus|(stim|stimulus|trial)(on|times|ontimes?)")
 
 
 def read_trials(
@@ -52,103 +55,11 @@ def read_trials(
             raise InputError(f"Several sheets of {file} hold trials. Add :{sheets} to its name.")
         return _trials(fitting[0], unit_of(fitting[0]), clock)
     if kind not in TREES:
-        raise AbsentError(f"{file} holds no trials. {_REMEDY}")
+        raise AbsentError(f"{file} holds no trials. {TRIALS_REMEDY}")
     group, _, choices = part.rpartition("/") if "=" in part else (part, "", "")
     with open_tree(file, kind) as tree:
-        if nwb.is_nwb(tree):
-            table, unit = nwb.trials_table(tree, group), nwb.SECONDS
-        else:
-            table, unit = _table_in(tree, group)
+        table, unit = trials_in_tree(tree, group)
         return _trials(choose_columns(table, parse_choices(choices)), unit, clock)
-
-
-def _table_in(tree: Tree, part: str) -> tuple[Table, Unit]:
-    """The vector of onsets, with the vectors of its length and any single duration."""
-    variables = tree.under(part)
-    variables = _fields_of_struct_array(variables) or variables
-    arrays = [variable for variable in variables if variable.is_numeric and variable.size]
-    for matrix in arrays:
-        named = matrix.path == part or matrix.heading.rank(TRIAL) is not None
-        if named and len(matrix.shape) == 2 and matrix.ndim == 2 and matrix.shape[1] in (2, 3):
-            columns = [Column("", column, tree.where) for column in matrix.values.T]
-            return Table(columns, tree.where), tree.unit_of(matrix)
-    vectors = [v for v in arrays if v.ndim == 1 and "frame" not in v.key]
-    onsets = [v for v in vectors if v.heading.has(START - {"on"})] or [
-        v
-        for v in vectors
-        if _ONSETS.fullmatch(v.key) and (np.diff(v.values.ravel().astype(float)) > 0).all()
-    ]
-    if len(onsets) > 1:
-        names = ", ".join(variable.path for variable in onsets)
-        raise InputError(f"Any of {names} in {tree.where} may be the trials' onsets. {_REMEDY}")
-    if not onsets:
-        raise AbsentError(f"{tree.where} holds no trial onsets. {_REMEDY}")
-    start = onsets[0]
-    unit = tree.unit_of(start)
-    columns = [Column("start", start.values.ravel(), tree.where)]
-    for variable in variables:
-        if variable is start:
-            continue
-        if (
-            variable.size == start.size
-            and variable.ndim == 1
-            and _describes_trials(variable, start)
-        ):
-            columns.append(Column(variable.heading.text, variable.values.ravel(), tree.where))
-        elif _is_trial_duration(variable):
-            lengths = np.full(start.size, variable.values.ravel()[0])
-            columns.append(Column(variable.heading.text, lengths, tree.where))
-    if len(columns) == 1:
-        raise AbsentError(
-            f"{tree.where} has onsets in {start.path}, but no stops, duration or values, so "
-            f"it defines no trials. {_REMEDY}"
-        )
-    return Table(columns, tree.where), unit
-
-
-def _fields_of_struct_array(variables: list[Variable]) -> list[Variable]:
-    """MATLAB's ``trials(k).start``, ``trials(k).direction``, ... as one vector for each field."""
-    fields: dict[str, list[Variable]] = defaultdict(list)
-    for variable in variables:
-        array, _, number = variable.parent.rpartition("/")
-        if number.isdecimal() and not variable.heading.has(SPIKE):
-            fields[f"{array}/{variable.heading.text}"].append(variable)
-    vectors = [
-        Variable.holding(path, [_single(item) for item in items])
-        for path, items in fields.items()
-        if all(item.size <= 1 for item in items)
-    ]
-    starts = [vector for vector in vectors if vector.heading.has(START - {"on"})]
-    return vectors + variables if starts else []
-
-
-def _single(variable: Variable) -> float | str:
-    if variable.dtype.kind == "U":
-        return as_text(variable.values)
-    return float(variable.values.ravel()[0]) if variable.size else np.nan
-
-
-def _describes_trials(variable: Variable, start: Variable) -> bool:
-    name = variable.heading
-    if name.has(STOP | DURATION) or _condition_rank(name.words) is not None:
-        return True
-    return variable.parent == start.parent and (
-        bool(start.parent) or not is_named_as_train(variable)
-    )
-
-
-def _is_trial_duration(variable: Variable) -> bool:
-    words = set(variable.heading.words)
-    named = bool(words & DURATION) and words <= DURATION | {"stimulus", "stim", "trial"}
-    named &= not variable.parent.rpartition("/")[2].isdecimal()  # of one trial only
-    return (
-        named and variable.size == 1 and variable.is_numeric and np.isfinite(variable.values).all()
-    )
-
-
-def _condition_rank(words: tuple[str, ...]) -> int | None:
-    ranks = [k for k, word in enumerate(CONDITION) if word in words or f"{word}s" in words]
-    return min(ranks, default=None)
 
 
 def _column(table: Table, role: str, words: frozenset[str]) -> Column | None:
@@ -196,13 +107,15 @@ def _trials(table: Table, unit: Unit, clock: Clock) -> Trials:
         length = _until_the_next(table, start, unit.or_in(start.heading))
     end = stop or length
     if not (start and end):
-        raise AbsentError(f"{table.where} has the columns {table.listing}, not trials. {_REMEDY}")
+        raise AbsentError(
+            f"{table.where} has the columns {table.listing}, not trials. {TRIALS_REMEDY}"
+        )
     if table.cut_short:
         raise InputError(f"The last line of {table.where} is incomplete. It may be truncated.")
 
     rows = ~(np.isnan(start.numbers) & np.isnan(end.numbers))
     if not rows.any():
-        raise InputError(f"{table.where} lists no trials. {_REMEDY}")
+        raise InputError(f"{table.where} lists no trials. {TRIALS_REMEDY}")
     first = clock.settle(unit.or_in(start.heading), table.where)
     second = clock.settle(first.or_in(end.heading), table.where)
     if stop and not first.name:
@@ -245,7 +158,7 @@ def _until_the_next(table: Table, start: Column, unit: Unit) -> Column | None:
     """A duration for onsets that come with conditions but no ends: the shortest gap."""
     gaps = np.diff(np.unique(start.filled))
     others = [column for column in table.columns if column is not start]
-    if not gaps.size or all(_condition_rank(c.heading.words) is None for c in others):
+    if not gaps.size or all(condition_rank(c.heading.words) is None for c in others):
         return None
     if np.median(unit.to_seconds(gaps)) < 0.1:  # these are the frames of a stimulus
         return None
@@ -266,9 +179,9 @@ def _condition(table: Table, columns: list[Column]) -> Column | None:
         for c in columns
         if c.heading.rank((*TRIAL, "id")) is None or c.heading.has(frozenset(CONDITION))
     ]
-    named = [c for c in columns if _condition_rank(c.heading.words) == 0]
+    named = [c for c in columns if condition_rank(c.heading.words) == 0]
     varied = [c for c in columns if len({label for label in c.labels[0] if label.strip()}) > 1]
-    likely = [c for c in varied if _condition_rank(c.heading.words) is not None]
+    likely = [c for c in varied if condition_rank(c.heading.words) is not None]
     found = [c for c in named if c in varied] or likely or named or varied or columns[:1]
     if len(found) > 1:
         raise InputError(

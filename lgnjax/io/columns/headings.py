@@ -48,6 +48,7 @@ CONDITION = (
     *("condition", "cond", "direction", "dir", "orientation", "ori", "angle", "theta"),
     *("value", "contrast", "stimulus", "stim", "label", "type"),
 )
+TRIALS_REMEDY = "Give a table with the columns start_s, stop_s and condition."
 LIGHT = _set("stim stimulus frames movie luminance intensity flicker")
 SIGNAL = _set("current currents voltage trace traces signal lfp eeg raw vm im")
 # Words that mark a variable or column as something other than spike times.
@@ -180,6 +181,11 @@ def _with_suffix(text: str) -> Heading:
         if last and word in TRACE_UNITS and (named or word in ("pa", "na", "mv", "uv")):
             return Heading(text, name, rest, trace_unit=word)
     return Heading(text, text, tuple(words))
+
+
+def condition_rank(words: tuple[str, ...]) -> int | None:
+    ranks = [k for k, word in enumerate(CONDITION) if word in words or f"{word}s" in words]
+    return min(ranks, default=None)
 
 
 def unit_in_notes(lines: list[str]) -> str | None:

@@ -40,7 +40,7 @@ class RawTrain:
     times: NDArray[Any]
     unit: Unit = field(default_factory=Unit)
     alias: str = ""  # another name that selects it
-    interval_s: tuple[float, float] | None = None
+    observed_s: NDArray[np.float64] | None = None  # [n, 2]: each interval's start and stop
 
 
 def unit_of(table: Table) -> Unit:

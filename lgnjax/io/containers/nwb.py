@@ -47,7 +47,7 @@ def trains_in_units(tree: Tree, part: str) -> list[RawTrain]:
     interval = None
     if "obs_intervals" in table and table["obs_intervals"].size:
         observed = table["obs_intervals"].values
-        interval = (float(observed.min()), float(observed.max()))
+        interval = np.array([[observed.min(), observed.max()]], np.float64)
     return [
         RawTrain(name, train, SECONDS, alias, interval)
         for name, alias, train in zip(names, ids, np.split(times, ends[:-1]), strict=False)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
@@ -26,7 +27,7 @@ def trains_in_object(source: Any) -> list[RawTrain]:
         names = labels if len(set(labels)) == len(keys) else list(map(str, keys))
         trains = [_train(source[key], name) for key, name in zip(keys, names, strict=True)]
         for key, train in zip(keys, trains, strict=True):
-            train.alias, train.interval_s = str(key), _support(source)
+            train.alias, train.observed_s = str(key), _support(source)
         return trains
     if _is(source, "neo", "Block"):
         if len(source.segments) != 1:
@@ -91,17 +92,19 @@ def _column(name: str, series: Any) -> Column:
     return Column(name, series.to_numpy(object, na_value="").astype(str), WHERE)
 
 
-def _support(item: Any) -> tuple[float, float] | None:
+def _support(item: Any) -> NDArray[np.float64] | None:
     support = item.time_support
-    return (float(support.start[0]), float(support.end[-1])) if len(support) else None
+    return np.array([[support.start[0], support.end[-1]]], np.float64) if len(support) else None
 
 
 def _train(item: Any, name: str) -> RawTrain:
     stated = Unit("s", "stated by the object")
     if isinstance(item, SpikeTrain):
-        return RawTrain(name, item.times_s, stated, interval_s=(item.start_s, item.stop_s))
+        return RawTrain(
+            name, item.times_s, stated, observed_s=np.array([[item.start_s, item.stop_s]])
+        )
     if _is(item, "pynapple", "Ts") or _is(item, "pynapple", "Tsd"):
-        return RawTrain(name, np.asarray(item.t), stated, interval_s=_support(item))
+        return RawTrain(name, np.asarray(item.t), stated, observed_s=_support(item))
     if _is(item, "quantities", "Quantity") and not _is(item, "neo", "AnalogSignal"):
         symbol = item.dimensionality.string
         if symbol not in TIME_UNITS:
@@ -109,9 +112,8 @@ def _train(item: Any, name: str) -> RawTrain:
         unit, interval = Unit(TIME_UNITS[symbol], stated.source), None
         if _is(item, "neo", "SpikeTrain"):
             ends = [end.rescale(item.units).magnitude for end in (item.t_start, item.t_stop)]
-            start, stop = unit.to_seconds(np.array(ends))
-            interval = (float(start), float(stop))
-        return RawTrain(name, item.magnitude.ravel(), unit, interval_s=interval)
+            interval = unit.to_seconds(np.array([ends]))
+        return RawTrain(name, item.magnitude.ravel(), unit, observed_s=interval)
     if isinstance(item, list | tuple) and any(hasattr(time, "units") for time in item[:1]):
         raise InputError(f"Train {name!r} is a list of quantities. Make it one array with a unit.")
     try:
