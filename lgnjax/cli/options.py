@@ -31,6 +31,14 @@ SampleRateHz = Annotated[
         help="The sample rate, for times in samples or for a trace without times.",
     ),
 ]
+StartS = Annotated[
+    float | None,
+    typer.Option("--start-s", metavar="S", help="Use only the time from here on, in seconds."),
+]
+StopS = Annotated[
+    float | None,
+    typer.Option("--stop-s", metavar="S", help="Use only the time up to here, in seconds."),
+]
 Train = Annotated[
     str | None, typer.Option("--train", metavar="TRAIN", help=f"The train. {SELECTOR_HELP}")
 ]

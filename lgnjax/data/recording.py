@@ -5,9 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, merged
 from lgnjax.errors import InputError, unknown
 
 _COMPARISON = re.compile(r"(>=|<=|!=|==|>|<)\s*([+-]?\d+(?:\.\d*)?)")
@@ -23,7 +21,7 @@ _OPERATORS = {
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Named spike trains that share one observed interval.
+    """Named spike trains on one clock.
 
     `time_unit` is the unit that the source held its times in, and `unit_source` says how that was
     decided. The trains themselves are always in seconds.
@@ -40,23 +38,20 @@ class Recording:
 
     @property
     def start_s(self) -> float:
-        return min((train.start_s for train in self.trains.values()), default=0.0)
+        return min((x.start_s for x in self.trains.values() if x.observed_s.size), default=0.0)
 
     @property
     def stop_s(self) -> float:
-        return max((train.stop_s for train in self.trains.values()), default=0.0)
+        return max((x.stop_s for x in self.trains.values() if x.observed_s.size), default=0.0)
 
     def train(self, selector: str | int | None = None) -> SpikeTrain:
-        """One train, or several merged into one.
+        """One train, or several merged over the time in which all of them were observed.
 
         The selector is a name (``"retina"``), a comparison with numeric names (``">0"``), or
         several of either, separated by commas (``"1,2"``). A recording of one train needs none.
         """
         chosen = [self.trains[name] for name in self.names(selector)]
-        if len(chosen) == 1:
-            return chosen[0]
-        times = np.concatenate([train.times_s for train in chosen])
-        return SpikeTrain(times, self.start_s, self.stop_s)
+        return chosen[0] if len(chosen) == 1 else merged(*chosen)
 
     def names(self, selector: str | int | None = None) -> list[str]:
         """The names of the trains that `selector` picks."""

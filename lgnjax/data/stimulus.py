@@ -14,13 +14,15 @@ class Stimulus:
     """``frames[k]``, indexed ``[row, col]``, is on the screen from ``onsets_s[k]`` to the next.
 
     Frames keep their type and are not copied, since they can be large: an m-sequence is int8 (±1)
-    and a video is float32 (0 to 1). Convert a slice before doing sums with it.
+    and a video is float32 (0 to 1). Convert a slice before doing sums with it. `name` is the series
+    or variable that a reader took the frames from.
     """
 
     frames: NDArray[Any]
     onsets_s: NDArray[np.float64]
+    name: str = ""
 
-    def __init__(self, frames: ArrayLike, onsets_s: ArrayLike) -> None:
+    def __init__(self, frames: ArrayLike, onsets_s: ArrayLike, *, name: str = "") -> None:
         pictures, onsets = np.asarray(frames).view(), np.array(onsets_s, np.float64)
         if pictures.ndim != 3 or pictures.dtype.kind not in "biuf" or not pictures.size:
             raise InputError(
@@ -39,6 +41,7 @@ class Stimulus:
         pictures.flags.writeable = onsets.flags.writeable = False
         object.__setattr__(self, "frames", pictures)
         object.__setattr__(self, "onsets_s", onsets)
+        object.__setattr__(self, "name", name)
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -12,14 +12,18 @@ from lgnjax.errors import InputError
 class Trace:
     """Sweeps of equal length, as ``values[sweep, sample]``. A flat array is one sweep.
 
-    The readers convert currents to ``"pA"`` and voltages to ``"mV"``.
+    The readers convert currents to ``"pA"`` and voltages to ``"mV"``, and give as `name` the
+    series or channel that they read.
     """
 
     values: NDArray[np.float64]
     rate_hz: float
     unit: str
+    name: str = ""
 
-    def __init__(self, values: ArrayLike, rate_hz: float, unit: str = "pA") -> None:
+    def __init__(
+        self, values: ArrayLike, rate_hz: float, unit: str = "pA", *, name: str = ""
+    ) -> None:
         samples = np.array(values, np.float64, ndmin=2)
         if samples.ndim != 2 or not samples.size:
             raise InputError(f"The trace has shape {samples.shape}. Give [sweep, sample].")
@@ -35,6 +39,7 @@ class Trace:
         object.__setattr__(self, "values", samples)
         object.__setattr__(self, "rate_hz", float(rate_hz))
         object.__setattr__(self, "unit", unit)
+        object.__setattr__(self, "name", name)
 
     def __repr__(self) -> str:
         sweeps, samples = self.values.shape
