@@ -1,7 +1,6 @@
 """``lgnjax bench``."""
 
 import os
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -26,13 +25,14 @@ def bench(
     device: options.Device = None,
     kernel: options.Kernel = "auto",
     figure: options.FigureFile = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Measure this device: speed against batch size, compile time, memory and a gradient step.
 
     On a GPU it times both kernels, and checks their firing rates against the CPU's.
     """
-    options.check_figure(figure, Path())
+    options.check_figure(figure, force=force)
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # or compiling would seem to be free
     from lgnjax.bench import MODELS, benchmark
     from lgnjax.report.bench import bench_figure, bench_text

@@ -37,6 +37,7 @@ def bursts(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Count a train's bursts; add the burst-triggered average, and the SNR over repeats."""
@@ -45,7 +46,7 @@ def bursts(
     from lgnjax.report.analyses.bursts import bursts_figure, bursts_text
     from lgnjax.report.style import save_figure
 
-    options.check_figure(figure, file)
+    options.check_figure(figure, file, stimulus_file, trials_file, force=force)
     clock: dict[str, Any] = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz}
     spikes = io.read_recording(file, **clock).train(train)
     asked = any(x is not None for x in (stimulus_file, frame_rate_hz, pixel, polarity))

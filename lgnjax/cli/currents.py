@@ -76,6 +76,7 @@ def currents(
     trace_unit: options.TraceUnit = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Sort the events of intracellular traces, and tell relay cells from interneurons."""
@@ -83,9 +84,9 @@ def currents(
     from lgnjax.analysis.currents.analyze import analyze_currents
     from lgnjax.report.analyses.currents_text import currents_text
 
-    for source in filter(None, [*files, trials_file, stimulus_file]):
-        options.check_figure(figure, source)
-        options.check_output(events, "--events", ".csv", ".nwb", source=source)
+    inputs = [*files, trials_file, stimulus_file]
+    options.check_figure(figure, *inputs, force=force)
+    options.check_output(events, "--events", ".csv", ".nwb", inputs=inputs, force=force)
     if len(files) > 1 and (events or stimulus_file):
         flag = "--events" if events else "--stimulus-file"
         raise InputError(f"{flag} is for one cell, but there are {len(files)} files. Give one.")

@@ -42,6 +42,7 @@ def frequency(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Measure temporal-frequency tuning: the preferred frequency and cut-offs of a pair."""
@@ -51,7 +52,7 @@ def frequency(
     from lgnjax.report.analyses.frequency import frequency_figure, frequency_text
     from lgnjax.report.style import save_figure
 
-    options.check_figure(figure, file)
+    options.check_figure(figure, file, stimulus_file, force=force)
     cell = _saved_cell(fit) if fit else None
     recording = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz)
     retina, thalamus, model = recording.train(pre), recording.train(post), None

@@ -1,6 +1,7 @@
 """The arguments and flags of every command that reads a user's file."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -107,21 +108,27 @@ Scheduler = Annotated[
 FigureFile = Annotated[
     Path | None, typer.Option("--figure", metavar="FILE", help="Draw to a .png, .pdf or .svg.")
 ]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace an output file, even if lgnjax did not write it.")
+]
 
 
-def check_output(path: Path | None, flag: str, *suffixes: str, source: Path) -> None:
-    """Refuse before the work what would fail, or destroy the recording, after it."""
+def check_output(
+    path: Path | None, flag: str, *suffixes: str, inputs: Iterable[Path | None], force: bool
+) -> None:
+    """Refuse before the work what would fail, or destroy a file, after it."""
     if path is None:
         return
+    from lgnjax.io import guard
+
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{flag} is {path}, but its name must end in {' or '.join(suffixes)}.")
-    if path.is_dir() or path.resolve() == source.resolve():
-        raise InputError(f"{flag} is {path}, a folder or the recording itself. Name another file.")
     if not path.parent.is_dir():
         raise InputError(f"{flag} is {path}, but the folder {path.parent} does not exist.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
+    if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path} cannot be written: permission denied.")
+    guard.check_output(path, inputs, force=force, flag=flag)
 
 
-def check_figure(path: Path | None, source: Path) -> None:
-    check_output(path, "--figure", ".png", ".pdf", ".svg", source=source)
+def check_figure(path: Path | None, *inputs: Path | None, force: bool) -> None:
+    check_output(path, "--figure", ".png", ".pdf", ".svg", inputs=inputs, force=force)

@@ -32,6 +32,7 @@ def relay(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Measure a pair's connection: lag, efficacy, contribution, and efficacy against interval."""
@@ -40,7 +41,7 @@ def relay(
     from lgnjax.report.analyses.relay import relay_figure, relay_text
     from lgnjax.report.style import save_figure
 
-    options.check_figure(figure, file)
+    options.check_figure(figure, file, force=force)
     recording = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz)
     result = analyze_relay(
         recording.train(pre), recording.train(post), window_ms=window_ms, silence_ms=silence_ms
@@ -126,6 +127,7 @@ def fit(
     sample_rate_hz: options.SampleRateHz = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Fit models to recorded pairs, and score them on held-out data."""
@@ -151,8 +153,8 @@ def fit(
     fixed, started = _assignments("--fix", fix, known), _assignments("--start", start, known)
     if others and (output or figure):
         raise InputError(f"--output and --figure are for one file, but {len(files)} are named.")
-    options.check_figure(figure, file)
-    options.check_output(output, "--output", ".json", source=file)
+    options.check_figure(figure, file, force=force)
+    options.check_output(output, "--output", ".json", inputs=files, force=force)
     if output:
         if len(known) > 1:
             raise InputError(f"--output saves one fit, but {len(known)} models are named.")

@@ -45,6 +45,7 @@ def recoding(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Find the features that a pair keeps, gains and loses, and the information in its spikes."""
@@ -54,7 +55,7 @@ def recoding(
     from lgnjax.report.analyses.recoding import recoding_figure, recoding_text
     from lgnjax.report.style import save_figure
 
-    options.check_figure(figure, file)
+    options.check_figure(figure, file, stimulus_file, force=force)
     if window_ms and not models:
         raise InputError("--window-ms is for fitting the models. Add --models, or leave it out.")
     recording = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from lgnjax.cli.console import JsonFlag, print_json, stderr, stopping
+from lgnjax.cli.options import Force
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
@@ -21,11 +22,12 @@ def report(
         Path | None,
         typer.Option("--output", "-o", metavar="PAGE.html", help="By default beside RESULT."),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write a result as one HTML page, and its figures as PNG, SVG and PDF."""
     from lgnjax.report.document import write_report
 
-    print(write_report(result, output))
+    print(write_report(result, output, force=force))
 
 
 def reproduce(
@@ -40,7 +42,7 @@ def reproduce(
         Path, typer.Option("--output", "-o", metavar="FOLDER", help="For the page and results.")
     ] = Path("scorecard"),
     force: Annotated[
-        bool, typer.Option("--force", help="Run the sweeps anew, even if FOLDER holds them.")
+        bool, typer.Option("--force", help="Run the sweeps anew, and replace what is in FOLDER.")
     ] = False,
     json: JsonFlag = False,
 ) -> None:

@@ -1,8 +1,9 @@
 """The commands for sweeps: list, new, run and show."""
 
+import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +12,9 @@ from lgnjax.cli.console import stderr, stopping
 from lgnjax.cli.startup import import_quickly, import_while_simulating, tune_interpreter
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.catalog import list_sweeps, new_sweep
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
@@ -97,7 +101,7 @@ def run(
 
     print(format_table(result))
     stderr.print(f"Result: {output}")
-    _save_figure(result, output.with_suffix(".png"), force)
+    _save_figure(result, output.with_suffix(".png"), sweep, force)
 
 
 def show(
@@ -120,12 +124,16 @@ def show(
         print(describe(result), format_table(result, variables or (), most_rows=60), sep="\n\n")
 
 
-def _save_figure(result: Any, path: Path, force: bool) -> None:
+def _save_figure(result: "xr.Dataset", path: Path, sweep: str, force: bool) -> None:
+    from lgnjax.io.guard import check_output
     from lgnjax.report.figures import plot
-    from lgnjax.report.style import is_our_png, save_figure
+    from lgnjax.report.style import save_figure
 
-    if path.is_file() and not (force or is_our_png(path)):
-        warn(f"No figure was saved, because lgnjax did not make {path}. Move it, or use --force.")
+    written = json.loads(result.attrs["input_sha256"])
+    try:
+        check_output(path, [sweep, *(Path(sweep).parent / x for x in written)], force=force)
+    except InputError as error:
+        warn(f"No figure was saved. {error}")
         return
     save_figure(plot(result), path)
     stderr.print(f"Figure: {path}")

@@ -36,6 +36,7 @@ def tuning(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
     """Measure a cell's tuning curve and direction selectivity, for spikes and for bursts."""
@@ -45,7 +46,7 @@ def tuning(
     from lgnjax.report.analyses.tuning import tuning_figure, tuning_text
     from lgnjax.report.style import save_figure
 
-    options.check_figure(figure, file)
+    options.check_figure(figure, file, trials_file, force=force)
     spikes = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz).train(train)
     try:
         trials = read_trials(

@@ -13,7 +13,10 @@ from lgnjax.sweep.storage.store import open_result
 
 
 def write_report(
-    result: xr.Dataset | str | os.PathLike[str], output: str | os.PathLike[str] | None = None
+    result: xr.Dataset | str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    force: bool = False,
 ) -> Path:
     """Write one self-contained HTML page, and return its path.
 
@@ -22,12 +25,13 @@ def write_report(
     Args:
         result: A sweep's result, finished or not, or its file; or the JSON file of a saved fit.
         output: The page, ending in ``.html``, or a folder for it. By default it is beside the file.
+        force: Replace a page or a figure even if lgnjax did not write it.
     """
     if isinstance(result, xr.Dataset):
         if "definition" not in result.attrs or "status" not in result:
             raise InputError("This is no sweep result. Give one from lgnjax.run or open_result.")
         title = result.attrs["experiment"]
-        page = _page(Path(title.rpartition(":")[2] + ".html"), output)
+        page = Page(_place(Path(title.rpartition(":")[2] + ".html"), output), force=force)
         content = sweep_content(result, page)
     elif not isinstance(result, str | os.PathLike):
         raise InputError(
@@ -39,10 +43,8 @@ def write_report(
         if not file.name:
             existing(file)
         file = file.with_suffix("") if file.suffix == ".partial" else file
-        title, page = (
-            file.name,
-            _page(Path(result).expanduser().parent / f"{file.stem}.html", output),
-        )
+        beside = Path(result).expanduser().parent / f"{file.stem}.html"
+        title, page = file.name, Page(_place(beside, output), file, force)
         if file.suffix.lower() == ".json":
             from lgnjax.report.fits.page import fit_content
 
@@ -53,12 +55,12 @@ def write_report(
     return page.path
 
 
-def _page(default: Path, output: str | os.PathLike[str] | None) -> Page:
+def _place(default: Path, output: str | os.PathLike[str] | None) -> Path:
     if output is None:
-        return Page(default)
+        return default
     path = Path(output).expanduser()
     if path.suffix.lower() in (".html", ".htm"):
-        return Page(path)
+        return path
     if path.suffix and not path.is_dir():
         raise InputError(f"-o is {path}. Name a page that ends in .html, or a folder.")
-    return Page(path / default.name)
+    return path / default.name

@@ -11,9 +11,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
+from lgnjax.io.guard import check_output
 from lgnjax.report.style import save_figure
 
-_SIGNATURE = b'<meta name="generator" content="lgnjax '
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("lgnjax.report"),
     autoescape=True,
@@ -38,21 +38,24 @@ class HtmlTable(NamedTuple):
 class Page:
     """A page to be written, and the folder beside it that takes its figures."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, source: Path | None = None, force: bool = False) -> None:
+        self.path, self._source, self._force = path, source, force
         self._figures = path.with_name(f"{path.stem}-figures")
+        self.check(path)
+
+    def check(self, path: Path) -> None:
         with writing(path):
-            if path.exists() and not _is_ours(path):
-                raise InputError(
-                    f"{path} exists, and is no page that lgnjax made. Choose another place with -o."
-                )
+            check_output(path, [self._source], force=self._force)
 
     def picture(self, figure: Figure, name: str, caption: str) -> Picture:
         """Save `figure` as PNG, SVG and PDF."""
         with writing(self._figures):
             self._figures.mkdir(parents=True, exist_ok=True)
-        for ending in ("png", "svg", "pdf"):
-            save_figure(figure, self._figures / f"{name}.{ending}")
+        files = [self._figures / f"{name}.{ending}" for ending in ("png", "svg", "pdf")]
+        for file in files:
+            self.check(file)
+        for file in files:
+            save_figure(figure, file)
             figure.set_layout_engine("none")  # laid out once, for all three
         png = base64.b64encode((self._figures / f"{name}.png").read_bytes()).decode()
         return Picture(caption, png, f"{self._figures.name}/{name}")
@@ -72,10 +75,3 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose another place with -o."
         ) from None
-
-
-def _is_ours(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return _SIGNATURE in file.read(512)

@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
+from lgnjax.io.signatures import FIGURE_TITLE
 
 COLOURS = ("#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#56B4E9", "#E69F00")
 """From the colour-blind-safe palette of Okabe & Ito."""
@@ -47,7 +48,6 @@ _UNITS = {
     "_pa": "pA",
     "_s": "s",
 }
-_SIGNATURE = "lgnjax figure"
 _DPI = 130
 
 
@@ -64,7 +64,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
         if Path(path).suffix.lower() == ".png":
             _save_png(figure, path)
         else:
-            figure.savefig(path, dpi=_DPI)
+            figure.savefig(path, dpi=_DPI, metadata={"Title": FIGURE_TITLE})
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot save the figure as {path}: {error}.") from None
 
@@ -78,16 +78,11 @@ def _save_png(figure: Figure, path: str | os.PathLike[str]) -> None:
             layout.execute(figure)
         with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
-        signed, quickly = {"Title": _SIGNATURE}, {"compress_level": 3}
+        signed, quickly = {"Title": FIGURE_TITLE}, {"compress_level": 3}
         figure.savefig(path, dpi=_DPI, metadata=signed, pil_kwargs=quickly)
     finally:
         figure.set_dpi(dpi)
         figure.set_layout_engine(layout)
-
-
-def is_our_png(path: Path) -> bool:
-    with path.open("rb") as file:
-        return _SIGNATURE.encode() in file.read(4096)
 
 
 def colours(n: int) -> list[Any]:

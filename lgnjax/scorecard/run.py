@@ -40,7 +40,7 @@ def reproduce(
             results. Sweeps that it holds already, in whole or in part, are not run again.
         quick: Use shorter trials and coarser grids.
         data: A folder with ``pairs/`` and ``awake/``, for the claims that real pairs can test.
-        force: Run every sweep anew.
+        force: Run every sweep anew, and replace files even if lgnjax did not write them.
         progress: Show progress on stderr.
 
     Returns:
@@ -48,7 +48,9 @@ def reproduce(
     """
     folder, say = Path(output).expanduser(), notes(progress)
     files = {} if data is None else find_pairs(Path(data).expanduser())
-    page, results = Page(folder / "index.html"), folder / ("quick" if quick else "full")
+    page = Page(folder / "index.html", force=force)
+    page.check(folder / "scorecard.json")
+    results = folder / ("quick" if quick else "full")
     with writing(results):
         results.mkdir(parents=True, exist_ok=True)
 

@@ -27,6 +27,7 @@ class Definition:
 
     name: str
     folder: Path  # relative paths start here
+    file: Path | None = None
     experiment: str = ""
     values: Values = field(default_factory=dict)
     grid: dict[str, Any] = field(default_factory=dict)
@@ -45,7 +46,7 @@ def load_definition(
         definition, written = Definition("sweep", Path()), source
     else:
         path = _find(source)
-        definition, written = Definition(path.stem, path.parent), _parse_toml(path)
+        definition, written = Definition(path.stem, path.parent, path), _parse_toml(path)
     _check_case_names(written.get("cases"))
     for key, value in _flatten(written):
         _assign(definition, key, value)

@@ -2,8 +2,10 @@
 
 import functools
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,6 +78,13 @@ class Plan:
         self._check_traced_values()
         self._axes = {key: np.array(self._grid[key], np.float64) for key in self._traced}
         self._check_some_point_is_valid()
+
+    @property
+    def inputs(self) -> list[str | Path | None]:
+        """The files that the sweep reads: its definition, its data, and a user's modules."""
+        classes = {self.resolver.experiment_class, *(x.model_class for x in self._in_order)}
+        modules = [getattr(sys.modules.get(x.__module__), "__file__", None) for x in classes]
+        return [self.definition.file, *self.resolver.contents, *modules]
 
     @property
     def coordinates(self) -> dict[str, list[Any]]:

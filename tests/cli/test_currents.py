@@ -83,4 +83,4 @@ def test_refuses(cli, cells, flags, message):
 
 
 def test_never_writes_over_the_trace(cli, cells):
-    assert "recording itself" in cli("analyze", "currents", cells[0], "--events", cells[0]).stderr
+    assert "is an input" in cli("analyze", "currents", cells[0], "--events", cells[0]).stderr

@@ -180,7 +180,7 @@ def test_bad_input_is_refused_and_nothing_is_lost(saved_fit, cli, tmp_path):
     (tmp_path / "cut.json").write_text(json.dumps(json.loads(path.read_text()) | {"fit": {}}))
     (tmp_path / "notes.txt").write_text("no result")
     for arguments, message in [
-        ([path, "-o", "mine.html"], "no page that lgnjax made"),
+        ([path, "-o", "mine.html"], "lgnjax did not write it"),
         ([path, "-o", "page.pdf"], "ends in .html"),
         ([path, "-o", "mine.html/page.html"], "Cannot write"),
         (["cut.json"], "lacks the record of its fit"),

@@ -15,6 +15,7 @@ from lgnjax.data.versions import installed
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
+from lgnjax.io.guard import check_output
 from lgnjax.sweep.assemble import Assembly
 from lgnjax.sweep.keys import Index, Keys
 from lgnjax.sweep.plan import Plan
@@ -70,7 +71,9 @@ class StoredOutput(Output):
         if force:
             self._checkpoint.clear()
         manifest, replaces = self._checkpoint.manifest(), None
-        if path.exists() and (force or store.is_given_up(path, manifest)):
+        if path.exists() and (
+            force or not path.stat().st_size or store.is_given_up(path, manifest)
+        ):
             replaces = checksum(path)
         elif path.exists() and self._is_this_sweep(self._stored_attributes()):
             self.finished = self._as_written()[0]
@@ -193,6 +196,7 @@ def open_output(plan: Plan, path: Path | None, force: bool) -> Iterator[Output]:
         return
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'result.h5'}.")
+    check_output(path, plan.inputs, force=True)  # what else is there, `StoredOutput` judges
     checkpoint = Checkpoint(path := followed(path))
     with locked(checkpoint.folder, path):
         output = StoredOutput(plan, path, force)
