@@ -1,0 +1,36 @@
+"""Fits that earlier commits saved. Every later one must sweep and report them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from lgnjax import run
+
+FITS = sorted((Path(__file__).parents[1] / "released").glob("*/fits/*.json"))
+
+pytestmark = pytest.mark.parametrize("path", FITS, ids=lambda x: f"{x.parents[1].name}-{x.stem}")
+
+
+def test_a_saved_fit_drives_a_sweep_as_its_values_do(path):
+    saved = json.loads(path.read_text("utf-8"))
+    v_epsp = saved["parameters"]["v_epsp"]
+    sweep = {
+        "experiment": "transmission",
+        "trials": 20,
+        "duration_s": 1.0,
+        "input_rate_hz": 40,
+        "grid": {"model.v_epsp": [v_epsp, 2 * v_epsp]},
+    }
+    from_file = run(sweep | {"model": {"fit": str(path)}})
+    by_hand = run(sweep | {"model": {"name": saved["model"], **saved["parameters"]}})
+    weak, strong = counts = from_file.spike_count.values.tolist()
+    assert counts == by_hand.spike_count.values.tolist()
+    assert 0 < weak < strong
+
+
+def test_a_saved_fit_is_reported(path, cli, tmp_path):
+    fit = json.loads(path.read_text("utf-8"))["fit"]
+    cli("report", path, "-o", "fit.html")
+    score = f"{fit['bits_per_spike']:.3f} ± {fit['bits_per_spike_se']:.3f}"
+    assert score in (tmp_path / "fit.html").read_text("utf-8")
