@@ -17,12 +17,16 @@ _LIBRARIES = (
 )
 
 
+def is_library(path: str) -> bool:
+    return path.startswith(_LIBRARIES)
+
+
 def last_line_of_user(error: Exception, own: Container[str] = ()) -> tuple[str, int] | None:
     """Its file and number. The files that are `own` count even if they are installed."""
     places = [(x.filename, x.lineno or 0) for x in traceback.extract_tb(error.__traceback__)]
     if isinstance(error, SyntaxError) and error.filename:
         return error.filename, error.lineno or 0
-    return next((x for x in places[::-1] if x[0] in own or not x[0].startswith(_LIBRARIES)), None)
+    return next((x for x in places[::-1] if x[0] in own or not is_library(x[0])), None)
 
 
 def describe_line(path: str, number: int) -> str:

@@ -25,8 +25,6 @@ class Group:
 
     setting: Setting
     size: Size
-    identity: str
-    """The digest of all that its points depend on, but for their traced parameters."""
     points: list[NDArray[np.int64]] = field(default_factory=list)
 
     def parts(self) -> list[range]:

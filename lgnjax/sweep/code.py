@@ -1,41 +1,86 @@
 """Which code a process runs: the releases of packages, and digests of a user's own classes."""
 
+import ast
 import dis
 import hashlib
 import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.util import resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 
+from lgnjax.data.lines import is_library
 from lgnjax.sweep.keys import digest
 
-_imported: dict[str, tuple[Any, str]] = {}
-"""Each module's spec, which a reload replaces, and its digest."""
+_NOT_USERS = {"lgnjax", "__main__", *sys.stdlib_module_names}
+_imported: dict[str, tuple[Any, str, list[str]]] = {}
+"""Each module's spec, which a reload replaces, its digest, and the modules that it imports."""
 
 
-def code_digest(cls: type) -> list[str]:
-    """Changes when a user edits the module of their class, or a class in a script or notebook."""
-    typed = [digest(_described(x, set())) for x in cls.__mro__ if x.__module__ == "__main__"]
-    return typed + list(module_digests(cls).values())
+def source_digests(cls: type) -> dict[str, str]:
+    """Changes when a user edits a module that their class needs, or the class in a notebook."""
+    return ({"__main__": digest(typed)} if (typed := _typed(cls)) else {}) | module_digests(cls)
 
 
 def module_digests(cls: type) -> dict[str, str]:
-    """Each as it was first seen, since an edit has no effect until the module is loaded again."""
-    digests = {}
-    for base in cls.__mro__:
-        name = base.__module__
-        if name.partition(".")[0] not in ("lgnjax", "__main__", *sys.stdlib_module_names):
-            with suppress(KeyError, OSError, TypeError):  # it has no file
-                spec = sys.modules[name].__spec__
-                if name not in _imported or _imported[name][0] is not spec:
-                    _imported[name] = spec, digest(Path(inspect.getfile(base)).read_text("latin-1"))
-                digests[name] = _imported[name][1]
+    """Of the modules of a class and its bases, and of the user's own modules that these import."""
+    packages = {name.partition(".")[0] for name in _modules_of(cls)}
+    digests, waiting = {}, _modules_of(cls)
+    while waiting:
+        if (name := waiting.pop()) not in digests and (found := _as_loaded(name)):
+            digests[name], imports = found
+            waiting += [x for x in imports if x.partition(".")[0] in packages or _is_users(x)]
     return digests
+
+
+def code_digest(cls: type) -> list[str]:
+    """What the first release put in a point's key."""
+    return _typed(cls) + [found[0] for found in map(_as_loaded, _modules_of(cls)) if found]
+
+
+def _typed(cls: type) -> list[str]:
+    return [digest(_described(x, set())) for x in cls.__mro__ if x.__module__ == "__main__"]
+
+
+def _modules_of(cls: type) -> list[str]:
+    names = dict.fromkeys(base.__module__ for base in cls.__mro__)
+    return [x for x in names if x.partition(".")[0] not in _NOT_USERS]
+
+
+def _is_users(name: str) -> bool:
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return name.partition(".")[0] not in _NOT_USERS and bool(file) and not is_library(str(file))
+
+
+def _as_loaded(name: str) -> tuple[str, list[str]] | None:
+    """A module's digest and imports, as first seen: an edit has no effect until it is reloaded."""
+    with suppress(KeyError, OSError, TypeError):  # it is not loaded, or has no file
+        module = sys.modules[name]
+        if name not in _imported or _imported[name][0] is not module.__spec__:
+            text = Path(inspect.getfile(module)).read_text("latin-1")
+            imports = list(_imports(text, module.__package__))
+            _imported[name] = module.__spec__, digest(text), imports
+        return _imported[name][1:]
+    return None
+
+
+def _imports(source: str, package: str | None) -> Iterator[str]:
+    """The names that may be modules, of what is imported when the module is."""
+    with suppress(SyntaxError, ValueError, ImportError):
+        waiting: list[ast.AST] = [ast.parse(source.encode("latin-1"))]
+        while waiting:
+            if isinstance(node := waiting.pop(), ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield (base := resolve_name("." * node.level + (node.module or ""), package))
+                yield from (f"{base}.{alias.name}" for alias in node.names)
+            elif not isinstance(node, ast.FunctionDef):
+                waiting += ast.iter_child_nodes(node)
 
 
 def _described(value: Any, seen: set[int]) -> Any:

@@ -1,165 +1,208 @@
-"""From dotted keys to the objects that they describe: an experiment, its input and a model."""
+"""From a definition as it is written to a checked one, with the objects that it describes."""
 
-import functools
+import dataclasses
+import math
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lgnjax import io
-from lgnjax.errors import InputError, unknown, warn
+import numpy as np
+from numpy.typing import NDArray
+
+from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
-from lgnjax.experiments.registry import EXPERIMENTS, find_experiment
-from lgnjax.io.files import locate
-from lgnjax.models.base import Model
-from lgnjax.models.registry import find_model
-from lgnjax.sweep.definition import Definition, Values, is_path
+from lgnjax.sweep.definition import Definition, Values, dimension_name
+from lgnjax.sweep.keys import digest
+from lgnjax.sweep.variants import MODEL_CHOICES, Variant, VariantMaker
 
-MODEL_CHOICES = ("model.name", "model.preset", "model.fit")
-"""The keys that choose a model and its defaults, as opposed to its parameters."""
+_MAX_VARIANTS = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class Variant:
-    """What one case, with one value of each grid key, comes to."""
+@dataclass(frozen=True)
+class Axis:
+    """A dimension of the sweep, other than the cases."""
 
-    experiment: Experiment
-    files: InputFiles | None
-    model_name: str
-    model_class: type[Model]
-    model_values: dict[str, Any]
-    """Every parameter. Each is valid, but their combination has not been checked."""
+    name: str
+    values: dict[str, list[Any]]
+    """For each dotted key that it varies, the value at each place."""
+    is_traced: bool = False
+    """Whether all its keys are traced parameters, of which a million values make no variant."""
 
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
 
-class Resolver:
-    """Checks a definition's keys, and reads each of its files once."""
-
-    def __init__(self, definition: Definition) -> None:
-        if not definition.experiment:
-            raise InputError(
-                'The definition names no experiment. Begin it with experiment = "NAME", above '
-                f"any [table]. Choose from: {', '.join(EXPERIMENTS)}."
-            )
-        self.experiment_class = find_experiment(definition.experiment)
-        self.checksums: dict[str, str] = {}
-        """By the path as it is written."""
-        self.contents: dict[str, str] = {}
-        """What each path reads, wherever it lies. ``a.h5:/x`` and ``a.h5:/y`` differ."""
-        self._checksum = functools.cache(io.checksum)
-        self._folder = definition.folder
-        self._recordings: dict[InputFiles | None, Any] = {None: None}
-        self._fits: dict[str, Any] = {}
-
-    def variant(self, values: Values) -> Variant:
-        tables: dict[str, Values] = {"model": {}, "input": {}, "": {}}
-        for key, value in values.items():
-            table, _, name = key.partition(".")
-            if table in ("model", "input") and name:
-                tables[table][name] = self._located(key, value) if is_path(key) else value
-            else:
-                tables[""][key] = value
-        try:
-            model = self._model(tables["model"])
-            experiment = self._experiment(tables[""], model[1])
-        except InputError as error:
-            raise _with_grid_hint(error, values) from None
-        files = InputFiles.from_values(tables["input"], "input.") if tables["input"] else None
-        for name in experiment.generated_only if files else ():
-            if getattr(experiment, name) != getattr(self.experiment_class, name):
-                raise InputError(
-                    f"{name} describes generated input, but input.file gives a recording. "
-                    "Remove one of them."
-                )
-        return Variant(experiment, files, *model)
-
-    def recording(self, files: InputFiles | None) -> Any:
-        if files is not None and files not in self._recordings:
-            self._recordings[files] = self.experiment_class.read(files)
-        return self._recordings[files]
-
-    def _located(self, key: str, written: Any) -> str:
-        if not (isinstance(written, str) and written):
-            raise InputError(f"{key} is {written!r}, but it must be a file's path, in quotes.")
-        path = self._folder / Path(written).expanduser()
-        if "\\" in written and not path.exists():  # written on Windows
-            path = self._folder / written.replace("\\", "/")
-        self.checksums[written] = self._checksum(str(path))
-        if str(path) not in self.contents:
-            self.contents[str(path)] = self.checksums[written] + locate(path)[1]
-        return str(path)
-
-    def _experiment(self, values: Values, model_class: type[Model]) -> Experiment:
-        names = self.experiment_class.names()
-        for key in values.keys() - names:
-            in_tables = [f"model.{name}" for name in model_class.names()]
-            in_tables += [f"input.{name}" for name in InputFiles.names()]
-            if meant := [name for name in in_tables if name.partition(".")[2] == key]:
-                raise InputError(f"Unknown key {key!r}. Did you mean {meant[0]!r}?")
-            raise unknown("key", key, [*names, "model", "input", "grid", "cases", *in_tables])
-        return self.experiment_class.from_values(values)
-
-    def _model(self, values: Values) -> tuple[str, type[Model], Values]:
-        """Later sources win: defaults, then a preset or a saved fit, then the given values."""
-        name, preset, fit_path = (values.pop(key, None) for key in ("name", "preset", "fit"))
-        if preset is not None and fit_path is not None:
-            raise InputError("model.preset and model.fit both set the parameters. Remove one.")
-        if fit_path is not None:
-            fit = self._fit(fit_path)
-            if name not in (None, fit.model):
-                raise InputError(
-                    f"model.name is {name!r}, but {fit_path} is a fit of {fit.model!r}. "
-                    "Remove model.name."
-                )
-            name, values = fit.model, fit.parameters | values
-        name = str(self.experiment_class.default_model if name is None else name)
-        model_class = find_model(name)
-        if preset is not None:
-            if str(preset) not in model_class.presets:
-                raise unknown(f"{name} preset", str(preset), model_class.presets)
-            values = {**model_class.presets[str(preset)], **values}
-        for key in values.keys() - model_class.names():
-            if key in self.experiment_class.names():
-                raise InputError(
-                    f"Unknown key 'model.{key}'. Did you mean {key!r}? It goes above any [table]."
-                )
-            known = [*(f"model.{name}" for name in model_class.names()), *MODEL_CHOICES]
-            raise unknown(f"key for the {name} model:", f"model.{key}", known)
-        checked = {key: model_class.checked(key, value, "model.") for key, value in values.items()}
-        return name, model_class, model_class.defaults() | checked
-
-    def _fit(self, path: str) -> Any:
-        from lgnjax.fitting.saved import load_fit
-
-        if path not in self._fits:
-            self._fits[path] = load_fit(path)
-        return self._fits[path]
+    def at(self, place: int) -> Values:
+        return {key: values[place] for key, values in self.values.items()}
 
 
-def adapt(definition: Definition, experiment: type[Experiment]) -> None:
-    """Add the experiment's own axes, and for a recording drop what varies the generated input."""
+@dataclass(eq=False)
+class Resolved:
+    """A sweep whose values are checked, and whose input is read.
+
+    Points are numbered in row-major order over `coordinates`: the cases, then each axis.
+    """
+
+    definition: Definition
+    axes: list[Axis]
+    variants: list[Variant]
+    """In row-major order over the cases and the axes that are not traced."""
+    recordings: Mapping[InputFiles | None, Any]
+    checksums: dict[str, str]
+    """By each file's path as it is written."""
+    contents: dict[str, str]
+    """What each path reads, wherever it lies."""
+    filled_in: dict[str, Any]
+    """The definition with its defaults, as a dict that can be run again."""
+
+    def __post_init__(self) -> None:
+        n_cases = max(1, len(self.definition.cases))
+        self.shape = (n_cases, *map(len, self.axes))
+        self.n_points = math.prod(self.shape)
+        self._variant_shape = _variant_shape(n_cases, self.axes)
+        self._columns = {
+            key.removeprefix("model."): (number, np.array(values, np.float64))
+            for number, axis in enumerate(self.axes, start=1)
+            for key, values in axis.values.items()
+            if axis.is_traced
+        }
+
+    @property
+    def coordinates(self) -> dict[str, list[Any]]:
+        cases = {"case": list(self.definition.cases)} if self.definition.cases else {}
+        return cases | {axis.name: next(iter(axis.values.values())) for axis in self.axes}
+
+    @property
+    def inputs(self) -> list[str | Path | None]:
+        """The files that the sweep reads: its definition, its data, and a user's modules."""
+        classes = {x for each in self.variants for x in (type(each.experiment), each.model_class)}
+        modules = [getattr(sys.modules.get(x.__module__), "__file__", None) for x in classes]
+        return [self.definition.file, *self.contents, *modules]
+
+    def points_of(self, variant: int) -> NDArray[np.int64]:
+        at = np.unravel_index(variant, self._variant_shape)
+        sides = zip(self.shape, self._variant_shape, at, strict=True)
+        places: Any = np.ix_(*(np.arange(n) if kept < n else [i] for n, kept, i in sides))
+        return np.ravel(np.ravel_multi_index(places, self.shape))
+
+    def variants_at(self, points: NDArray[np.int64]) -> NDArray[np.intp]:
+        places = np.unravel_index(points, self.shape)
+        return np.ravel_multi_index(places, self._variant_shape, mode="wrap")
+
+    def traced_columns(self, points: NDArray[np.int64]) -> dict[str, NDArray[np.float64]]:
+        """The values at these points of the model's parameters that are on traced axes."""
+        places = np.unravel_index(points, self.shape)
+        return {name: values[places[axis]] for name, (axis, values) in self._columns.items()}
+
+    def models(self) -> list[dict[str, Any]]:
+        """Each distinct model in full, but for the parameters on traced axes."""
+        models = [
+            {"name": variant.model_name}
+            | {name: x for name, x in variant.model_values.items() if name not in self._columns}
+            for variant in self.variants
+        ]
+        return list({digest(model): model for model in models}.values())
+
+
+def resolve(written: Definition) -> Resolved:
+    """Check every value and read each file once. `written` is left as it is."""
+    maker = VariantMaker(written)
+    definition = _adapted(written, maker.experiment_class)
+    cases = list(definition.cases.values()) or [{}]
+    axes = [Axis(dimension_name(key), {key: values}) for key, values in definition.grid.items()]
+
+    def variant(case: Values, places: tuple[int, ...]) -> Variant:
+        on_axes = {
+            k: x for axis, i in zip(axes, places, strict=True) for k, x in axis.at(i).items()
+        }
+        return maker.variant(definition.values | case | on_axes)
+
+    origin = (0,) * len(axes)
+    firsts = [variant(case, origin) for case in cases]
+    swept = {key for axis in axes for key in axis.values}
+    is_one_model = not swept & {"model.name", "model.fit"}
+    axes = [_checked(axis, firsts, is_one_model) for axis in axes]
+    shape = _variant_shape(len(cases), axes)
+    if (n_variants := math.prod(shape)) > _MAX_VARIANTS:
+        raise InputError(
+            f"The sweep has {n_variants:,} combinations of cases and of keys other than the "
+            f"model's numbers, and the most is {_MAX_VARIANTS:,}. Use fewer values."
+        )
+    variants = [variant(cases[at[0]], at[1:]) for at in np.ndindex(shape)]
+    recordings = {x.files: maker.recording(x.files) for x in variants}
+    is_chosen = any(key in table for table in (swept, *cases) for key in MODEL_CHOICES)
+    filled_in = _filled_in(
+        definition, axes, variants[0], None if is_chosen else variant({}, origin)
+    )
+    return Resolved(
+        definition, axes, variants, recordings, maker.checksums, maker.contents, filled_in
+    )
+
+
+def _variant_shape(n_cases: int, axes: list[Axis]) -> tuple[int, ...]:
+    return (n_cases, *(1 if axis.is_traced else len(axis) for axis in axes))
+
+
+def _adapted(definition: Definition, experiment: type[Experiment]) -> Definition:
+    """With the experiment's own axes, and for a recording without what varies generated input."""
     given = {*definition.values, *definition.grid}
     in_cases = {key for case in definition.cases.values() for key in case}
     own = experiment.default_grid
-    axes = {key: list(axis) for key, axis in own.items() if key not in given | in_cases}
-    definition.grid = axes | definition.grid
-    if "input.file" not in given:
-        return
-    generated = set(experiment.generated_only)
-    cases = [name for name, values in definition.cases.items() if generated & values.keys()]
-    keys = [key for key in definition.grid if key in generated]
-    for kind, table, names in (("cases", definition.cases, cases), ("grid", definition.grid, keys)):
-        for name in names:
-            del table[name]
-        if names:
+    grid = {key: list(x) for key, x in own.items() if key not in given | in_cases} | definition.grid
+    generated = set(experiment.generated_only if "input.file" in given else ())
+    cases = {name: x for name, x in definition.cases.items() if not generated & x.keys()}
+    for left_out in (
+        [f"cases.{name}" for name in definition.cases if name not in cases],
+        [f"grid.{key}" for key in grid if key in generated],
+    ):
+        if left_out:
             warn(
                 "input.file gives a recording, so what describes generated input is left out: "
-                f"{', '.join(f'{kind}.{name}' for name in names)}."
+                f"{', '.join(left_out)}."
             )
+    grid = {key: values for key, values in grid.items() if key not in generated}
+    return dataclasses.replace(definition, grid=grid, cases=cases)
 
 
-def _with_grid_hint(error: InputError, values: Values) -> InputError:
-    """Several values for a key that takes one were probably meant for the grid."""
+def _checked(axis: Axis, firsts: list[Variant], is_one_model: bool) -> Axis:
+    """With its values in their parameters' types, given the first variant of each case."""
+    names = {key: key.removeprefix("model.") for key in axis.values if key.startswith("model.")}
+    is_traced = is_one_model and all(names.get(k) in x.traced for k in axis.values for x in firsts)
+    experiment, values = firsts[0].experiment, dict(axis.values)
+    for key, column in axis.values.items():
+        if key in experiment.names():
+            values[key] = [experiment.checked(key, x) for x in column]
+        for model in {first.model_class for first in firsts} if is_traced else ():
+            values[key] = [model.checked(names[key], x, "grid.model.") for x in column]
+    return Axis(axis.name, values, is_traced)
+
+
+def _filled_in(
+    definition: Definition, axes: list[Axis], first: Variant, common: Variant | None
+) -> dict[str, Any]:
+    """`common` has the model that all cases start from, if they have one."""
+    values = first.experiment.defaults()
+    if common:
+        values["model.name"] = common.model_name
+        values |= {f"model.{name}": value for name, value in common.model_values.items()}
+    values |= {key: _as_used(key, x, first) for key, x in definition.values.items()}
+    swept = {key: column for axis in axes for key, column in axis.values.items()}
+    nested: dict[str, Any] = {"experiment": definition.experiment}
     for key, value in values.items():
-        if isinstance(value, list) and str(error).startswith(f"{key} is {value!r}"):
-            return InputError(f"{error} To sweep it, set grid.{key}.")
-    return error
+        if value is not None and key not in swept:
+            table, _, name = key.rpartition(".")
+            (nested.setdefault(table, {}) if table else nested)[name] = value
+    return nested | {
+        "grid": {key: swept[key] for key in definition.grid},
+        "cases": definition.cases,
+    }
+
+
+def _as_used(key: str, written: Any, variant: Variant) -> Any:
+    if key in variant.experiment.names():
+        return variant.experiment.checked(key, written)
+    if key.startswith("model.") and key not in MODEL_CHOICES:
+        return variant.model_class.checked(key.removeprefix("model."), written)
+    return written

@@ -64,8 +64,9 @@ def run(
                 f"{(~target.todo).sum():,} of {plan.n_points:,} points are finished."
             )
         if target.todo.any():
+            name = plan.sweep.definition.name
             with (
-                show_progress(plan.definition.name, plan.neuron_steps, progress, done) as advance,
+                show_progress(name, plan.neuron_steps, progress, done) as advance,
                 start_executor(advance, say) as executor,
             ):
                 execute(plan, executor, target, kernel)

@@ -80,7 +80,16 @@ def test_a_second_input_is_spared_too(cli):
     Path("trials.csv").write_text("start_s,stop_s,condition\n0,1,0\n")
     Path("link.png").symlink_to("trials.csv")
     said = cli(
-        *"analyze tuning pair.csv --train lgn --trials-file trials.csv --force".split(" "),
+        *(
+            "analyze",
+            "tuning",
+            "pair.csv",
+            "--train",
+            "lgn",
+            "--trials-file",
+            "trials.csv",
+            "--force",
+        ),
         *("--figure", "link.png"),
     ).stderr
     assert "is an input" in said

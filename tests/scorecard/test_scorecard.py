@@ -79,8 +79,8 @@ def test_the_other_signals_drive_the_bundled_cases():
     paper, others = (
         Plan(wang_2011.CHAPTER.sweeps[x].definition) for x in ("information", "information-signals")
     )
-    assert others.models() == paper.models()
-    assert others.resolved()["cases"] == paper.resolved()["cases"]
+    assert others.sweep.models() == paper.sweep.models()
+    assert others.sweep.filled_in["cases"] == paper.sweep.filled_in["cases"]
 
 
 def _write_pairs(folder):

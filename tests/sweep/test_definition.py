@@ -17,13 +17,13 @@ def models(plan):
 
 
 def identities(*arguments):
-    return Plan(*arguments).keys().tolist()
+    return Plan(*arguments).identity.keys().tolist()
 
 
 @pytest.mark.parametrize("name", list_sweeps())
 def test_a_copy_of_a_bundled_sweep_is_valid_and_the_same(name, tmp_path):
     copy = new_sweep(name, tmp_path / "copy.toml")
-    assert Plan(copy).identity() == Plan(name).identity()
+    assert Plan(copy).identity.of_sweep() == Plan(name).identity.of_sweep()
     with pytest.raises(InputError, match="exists already"):
         new_sweep(name, copy)
 

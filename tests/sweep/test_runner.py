@@ -181,7 +181,7 @@ def test_another_definition_or_input_replaces_a_result_only_by_force(stored, tmp
     (tmp_path / "in.csv").write_text("train,time_s\nr,0.1\nr,2.0\n")
     with pytest.raises(InputError, match="different definition or input"):
         run(path, output)
-    with pytest.raises(InputError, match="is no result"):
+    with pytest.raises(InputError, match="is an input"):
         run(path, tmp_path / "in.csv")
     assert output.read_bytes() == before
     run(path, output, force=True)

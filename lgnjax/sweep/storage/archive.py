@@ -6,7 +6,7 @@ import json
 import os
 import uuid
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -134,8 +134,10 @@ def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, An
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
-def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    """The header and the arrays, each checked against its CRC."""
+def read_archive(
+    path: Path, only: Sequence[str] = ()
+) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """The header and the arrays (or `only` some), each checked against its CRC."""
     try:
         file = path.open("rb")
     except FileNotFoundError:
@@ -147,7 +149,7 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
             header = json.loads(archive.read(_HEADER))
             require_known_version(path, header["format_version"])
             arrays = {}
-            for name in header["arrays"]:
+            for name in only or header["arrays"]:
                 with archive.open(f"{name}.npy") as member:
                     arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
                     if member.read(1):  # the CRC is checked at the end

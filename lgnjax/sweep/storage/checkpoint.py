@@ -11,7 +11,8 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -104,6 +105,22 @@ class Checkpoint:
 
     def remove_results(self, keys: Keys) -> None:
         remove(self.folder / f"{_name(keys)}.done.npz")
+
+    def stored_keys(self) -> Iterator[Keys]:
+        """Those of each file of work that is whole."""
+        for path in self._files("*.*.npz"):
+            with suppress(DamagedError):
+                yield read_archive(path, only=("keys",))[1]["keys"]
+
+    def rekey(self, new: Callable[[Keys], Keys]) -> None:
+        """Each file is written under its new keys before the old one goes."""
+        for path in self._files("*.*.npz"):
+            with suppress(DamagedError):
+                header, arrays = read_archive(path)
+                keys = new(arrays["keys"])
+                if (name := f"{_name(keys)}.{path.name.partition('.')[2]}") != path.name:
+                    write_archive(path.with_name(name), header, arrays | {"keys": keys})
+                    remove(path)
 
     def clear(self, pattern: str = "*") -> None:
         """The manifest goes last, since it may say that the old result is not to be used."""

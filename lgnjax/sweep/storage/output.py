@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,17 @@ from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
 from lgnjax.io.guard import check_output
 from lgnjax.sweep.assemble import Assembly
+from lgnjax.sweep.identity import Identity, changed_code
 from lgnjax.sweep.keys import Index, Keys
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.results import Results
 from lgnjax.sweep.storage import store
 from lgnjax.sweep.storage.archive import followed, remove
+from lgnjax.sweep.storage.changes import changes
 from lgnjax.sweep.storage.checkpoint import Checkpoint, Manifest, Part
 from lgnjax.sweep.storage.lock import locked
 from lgnjax.sweep.tasks import Block, Simulated, release_freed_memory
 
-_DIFFERENT = "a different definition or input, with points that this sweep lacks"
 _REMEDY = "Choose another name with -o, or start anew with --force."
 
 
@@ -81,9 +83,17 @@ class StoredOutput(Output):
             if is_leftover or not self._checkpoint.holds_work:
                 self._checkpoint.clear()
             return
-        self._index = Index(plan.keys())
+        self._index = Index(plan.identity.keys())
+        if manifest and self._checkpoint.holds_work:
+            self._require_same_code(self._checkpoint.folder, manifest.attributes)
+        elif self._checkpoint.holds_work and plan.identity.code:
+            warn(
+                f"{self._checkpoint.folder} has lost its record of your own code. If you have "
+                "edited that since the run began, use --force."
+            )
         if path.exists() and not replaces:
             self._take_over_result()
+        self._rekey_checkpoint(manifest)
         self._take_over_checkpoint()
         if manifest and self._checkpoint.holds_work:
             self._add_versions(manifest.attributes)
@@ -138,11 +148,42 @@ class StoredOutput(Output):
 
     def _take_over_result(self) -> None:
         result, keys, reasons = self._as_written()
-        if (points := self._index.find(keys)) is None:
-            raise InputError(f"{self._path} holds the result of {_DIFFERENT}. {_REMEDY}")
+        self._require_same_code(self._path, result.attrs)
+        points = self._stored_points(keys, self._path, result.attrs)
         self._add_versions(result.attrs)
         self._assembly.add(points, Results.of_sweep(result, reasons))
         self.todo[points] = False
+
+    def _require_same_code(self, place: Path, stored: Mapping[str, Any]) -> None:
+        if found := changed_code(
+            json.loads(stored.get("code_sha256", "{}")), self._plan.identity.code
+        ):
+            raise _different(place, "; ".join(found))
+
+    def _stored_points(
+        self, keys: Keys, place: Path, stored: Mapping[str, Any] | None
+    ) -> NDArray[np.int64]:
+        """This sweep's points for keys of any release. `stored` is their run's attributes."""
+        if (points := self._index.find(keys)) is None and self._plan.identity.code:
+            points = self._first_index.find(keys)
+        if points is None:
+            raise _different(place, changes(stored, self._attributes) if stored else "")
+        return points
+
+    @cached_property
+    def _first_index(self) -> Index:
+        return Index(Identity(self._plan.sweep, with_source=True).keys())
+
+    def _rekey_checkpoint(self, manifest: Manifest | None) -> None:
+        """Give today's keys to the work that the first release did with a user's own class."""
+        checkpoint, stored = self._checkpoint, manifest.attributes if manifest else None
+
+        def todays(keys: Keys) -> Keys:
+            return self._index.keys[self._stored_points(keys, checkpoint.folder, stored)]
+
+        # First all are looked up, so that a refusal leaves the folder as it was.
+        if sum(bool((todays(keys) != keys).any()) for keys in checkpoint.stored_keys()):
+            checkpoint.rekey(todays)
 
     def _take_over_checkpoint(self) -> None:
         checkpoint, begun = self._checkpoint, {}
@@ -167,11 +208,7 @@ class StoredOutput(Output):
             warn(f"{path} was damaged, and is computed again.")
 
     def _points(self, keys: Any) -> NDArray[np.int64]:
-        if (points := self._index.find(keys)) is None:
-            raise InputError(
-                f"{self._checkpoint.folder} holds an unfinished run of {_DIFFERENT}. {_REMEDY}"
-            )
-        return points
+        return self._stored_points(keys, self._checkpoint.folder, None)
 
     def _add_versions(self, earlier: dict[str, Any]) -> None:
         """The result names every version of a package that has computed some of it."""
@@ -188,6 +225,13 @@ class StoredOutput(Output):
             )
 
 
+def _different(place: Path, why: str) -> InputError:
+    held = "an unfinished run" if place.is_dir() else "the result"
+    return InputError(
+        f"{place} holds {held} of a different definition or input{why and ': '}{why}. {_REMEDY}"
+    )
+
+
 @contextmanager
 def open_output(plan: Plan, path: Path | None, force: bool) -> Iterator[Output]:
     """Refuses a place where the result could not be stored, or where it would destroy something."""
@@ -196,7 +240,7 @@ def open_output(plan: Plan, path: Path | None, force: bool) -> Iterator[Output]:
         return
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'result.h5'}.")
-    check_output(path, plan.inputs, force=True)  # what else is there, `StoredOutput` judges
+    check_output(path, plan.sweep.inputs, force=True)  # what else is there, `StoredOutput` judges
     checkpoint = Checkpoint(path := followed(path))
     with locked(checkpoint.folder, path):
         output = StoredOutput(plan, path, force)

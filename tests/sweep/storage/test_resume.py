@@ -2,11 +2,9 @@
 
 import errno
 import fcntl
-import importlib
 import itertools
 import json
 import signal
-import sys
 import threading
 
 import h5py
@@ -18,7 +16,6 @@ from lgnjax import InputError, LgnjaxWarning, open_result, run
 from lgnjax.sweep import batches
 from lgnjax.sweep.executors import base as executors
 from lgnjax.sweep.executors import threads
-from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.storage import archive, store
 from lgnjax.sweep.storage.archive import DamagedError, read_archive, write_archive
 
@@ -155,50 +152,6 @@ def test_two_parts_of_one_file_are_different_inputs(small, out, tmp_path):
         run(small, out, overrides={"input.file": f"{file}:/b"})
     both = run(small, out, overrides={"grid.input.file": [f"{file}:/a", f"{file}:/b"]})
     assert both.input_count.values.tolist() == [[2, 4]] * 3
-
-
-def test_editing_ones_own_model_changes_its_points(small, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    keys = []
-    for level in (1, 2, 1):
-        text = f"import lgnjax\nLEVEL = {level}\nclass Cell(lgnjax.Summation): pass\n"
-        (tmp_path / "edited_lab.py").write_text(text)
-        importlib.invalidate_caches()
-        keys.append(Plan(small, {"model.name": "edited_lab:Cell"}).keys().tolist())
-        del sys.modules["edited_lab"]
-    assert keys[0] == keys[2]
-    assert not set(keys[0]) & set(keys[1])
-
-
-def test_an_edit_counts_once_its_module_is_loaded_again(small, tmp_path, monkeypatch):
-    def keys():
-        return Plan(small, {"model.name": "loaded_lab:Cell"}).keys().tolist()
-
-    monkeypatch.syspath_prepend(tmp_path)
-    text = "import lgnjax\nclass Cell(lgnjax.Summation): pass\n"
-    (file := tmp_path / "loaded_lab.py").write_text(text)
-    before = keys()
-    file.write_text(f"{text}LEVEL = 2")
-    assert keys() == before
-    importlib.reload(sys.modules["loaded_lab"])
-    assert keys() != before
-
-
-def test_editing_a_class_in_a_notebook_changes_its_points(small, monkeypatch):
-    cell = """
-import lgnjax
-LEVEL = 1
-def helper(): return LEVEL + 2
-class Cell(lgnjax.Summation):
-    def check(self): return [helper() + 3 for _ in "x"]
-"""
-    keys = []
-    for text in (cell, cell, *(cell.replace(digit, "9") for digit in "123")):
-        exec(text, names := {"__name__": "__main__"})
-        monkeypatch.setattr(sys.modules["__main__"], "Cell", names["Cell"], raising=False)
-        keys.append(Plan(small, {"model.name": "__main__:Cell"}).keys()[0])
-    assert keys[0] == keys[1]
-    assert len(set(keys)) == 4
 
 
 @pytest.mark.parametrize("seed", [0, 1])
