@@ -111,6 +111,8 @@ def _apply(equation: Any, operands: list[Any], zero: Array | None) -> list[Any]:
         return [exponential.multiply_add(*(operands if zero is None else _hidden(operands, zero)))]
     if name in _CALLS:
         return evaluate(settings.get("jaxpr") or settings["call_jaxpr"], operands, zero)
+    if name == "call_hi_primitive":  # an operation that JAX itself defines by simpler ones
+        return _through(equation.primitive.to_lojax, operands, settings, zero)
     if name == "cond":
         index, *operands = operands
         branches = [evaluate(branch, operands, zero) for branch in settings["branches"]]
@@ -220,6 +222,11 @@ def _integer_power(x: Array, y: int) -> Array:
     return root * root * x if y % 2 else root * root
 
 
+def _polynomial(x: Array, *coefficients: Array, **_: Any) -> Array:
+    """By Horner's rule. The lowest power comes first."""
+    return functools.reduce(lambda total, term: total * x + term, reversed(coefficients))
+
+
 def _terms(x: Array, axes: Sequence[int]) -> list[Array]:
     x = jnp.moveaxis(x, axes, range(len(axes)))
     x = x.reshape(math.prod(x.shape[: len(axes)]), *x.shape[len(axes) :])
@@ -283,6 +290,8 @@ _EXACT: dict[str, Callable[..., Array]] = {
     "integer_pow": _integer_power,
     "one_minus_square": lambda x: (1 + x) * (1 - x),
     "add_any": lax.add,
+    "polynomial": _polynomial,
+    "fmuladd": lambda a, b, c: a * b + c,
 }
 _ELEMENTARY = {
     "rsqrt": _plain(lambda x: 1 / jnp.sqrt(x)),

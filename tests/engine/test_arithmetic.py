@@ -119,6 +119,8 @@ ARRAY_STEPS = {
     "a table": lambda x, a, b, g: x * g + jnp.asarray(MATRIX.ravel())[(a * 6).astype(int)],
     "a ring": lambda x, a, b, g: x.at[(a * 3).astype(int)].set(b).at[(b * 2).astype(int)].add(g),
     "interpolated": lambda x, a, b, g: x * g + jnp.interp(a, np.float32([-1, 0, 2]), MATRIX[2]),
+    "a polynomial": lambda x, a, b, g: jnp.polyval(MATRIX[2], jnp.tanh(x * g + a)) + b,
+    "a normal's tail": lambda x, a, b, g: jax.scipy.special.ndtr(x * g + a) + b,
     "substeps": lambda x, a, b, g: lax.fori_loop(0, 4, lambda i, x: x * g + a / (i + 1), x),
     "a scan": lambda x, a, b, g: (
         lax.scan(lambda c, y: (c * g + y / 4, c), a, x, reverse=True)[1] + b
