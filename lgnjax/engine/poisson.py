@@ -118,21 +118,21 @@ def _alias_tables(weights: NDArray[np.float32]) -> tuple[NDArray[np.uint32], NDA
     light and the next heaviest tops it up.
     """
     n_rows, n_slots = weights.shape
-    rows = np.arange(n_rows)
-    order = weights.argsort(axis=1).astype(np.uint16)
+    # Places count through all the rows, each sorted by weight: one index is faster than two.
+    order, ranked = weights.argsort(axis=1).astype(np.uint16).ravel(), np.sort(weights).ravel()
     mean = weights.mean(axis=1, dtype=np.float64)
     scale = np.divide(1, mean, out=np.zeros(n_rows), where=mean > 0)
-    keep = np.zeros(weights.shape, np.uint32)
-    alias = np.tile(np.arange(n_slots, dtype=np.uint16), (n_rows, 1))
-    light, heavy = np.zeros(n_rows, int), np.full(n_rows, n_slots - 1)
-    left = weights[rows, order[rows, heavy]] * scale
+    keep = np.zeros(weights.size, np.uint32)
+    alias = np.tile(np.arange(n_slots, dtype=np.uint16), n_rows)
+    first = np.arange(n_rows) * n_slots
+    light, heavy = first, first + n_slots - 1
+    left = ranked[heavy] * scale
     for _ in range(n_slots - 1):
         spent = left < 1
-        slot = order[rows, np.where(spent, heavy, light)]
-        share = np.where(spent, left, weights[rows, slot] * scale)
+        slot = first + order[np.where(spent, heavy, light)]
+        share = np.where(spent, left, ranked[light] * scale)
         light, heavy = light + ~spent, heavy - spent
-        donor = order[rows, heavy]
-        left = np.where(spent, weights[rows, donor] * scale, left) - (1 - share)
-        keep[rows, slot] = np.clip(share * 2.0**32, 0, 2**32 - 1)
-        alias[rows, slot] = donor
-    return keep, alias
+        left = np.where(spent, ranked[heavy] * scale, left) - (1 - share)
+        keep[slot] = np.minimum(np.maximum(share * 2.0**32, 0), 2**32 - 1)
+        alias[slot] = order[heavy]
+    return keep.reshape(weights.shape), alias.reshape(weights.shape)

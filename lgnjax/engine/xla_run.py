@@ -98,7 +98,10 @@ def stacked(trees: Sequence[Any], tile: Tile) -> Any:
     """One for each of the stacked tiles. Zeros fill up the smaller arrays, and missing tiles."""
 
     def stack(*arrays: NDArray[Any]) -> NDArray[Any]:
-        shape = map(max, zip(*(x.shape for x in arrays), strict=True))
+        shapes = {x.shape for x in arrays}
+        if len(shapes) == 1 and len(arrays) == tile.n_stacked:  # the usual case, and faster
+            return np.array(arrays)
+        shape = map(max, zip(*shapes, strict=True))
         whole = np.zeros((tile.n_stacked, *shape), np.result_type(*arrays))
         for n, array in enumerate(arrays):
             whole[n][tuple(slice(size) for size in array.shape)] = array
