@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from lgnjax import InputError, plot
+from lgnjax.report.figures import curves_figure, planes_figure
 from lgnjax.report.tables import format_table, write_csv
 
 
@@ -49,3 +50,24 @@ def test_two_long_axes_make_a_heat_map():
     axes = plot(result).axes[0]
     assert (axes.get_xlabel(), axes.get_xscale(), axes.get_ylabel()) == ("b", "log", "a")
     np.testing.assert_array_equal(axes.collections[0].get_array(), result.score)
+
+
+def test_each_plane_holds_its_own_cut_and_flagged_points_are_crossed(panels):
+    result = made_up(case=["a", "b"], x=[1, 2, 3], y=[5, 6])
+    result["status"].loc["b", 3, 6] = "no"
+    for panel, case in zip(panels(planes_figure(result)), "ab", strict=True):
+        assert panel.title == case
+        for y in (5, 6):
+            line = result.sel(case=case, y=y)
+            panel.has_curve([1, 2, 3], line.score, line.score_sd, label=f"y = {y}")
+        crosses = [
+            x for each in panel.axes.lines if each.get_marker() == "x" for x in each.get_xdata()
+        ]
+        assert crosses == ([3] if case == "b" else [])
+
+
+def test_a_variable_with_a_dimension_of_its_own_gives_one_curve_per_point(panels):
+    course = xr.DataArray([[1.0, 4, 2], [3, 5, 9]], {"gain": [1, 2], "lag_ms": [0, 10, 20]})
+    (panel,) = panels(curves_figure(made_up(gain=[1, 2]).assign(bta=course, bta_sd=course / 4)))
+    for each in course:
+        panel.has_curve([0, 10, 20], each, each / 4, label=f"gain = {each.gain.item()}")

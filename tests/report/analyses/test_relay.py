@@ -1,0 +1,31 @@
+import numpy as np
+
+from lgnjax import analyze_relay
+from lgnjax.analysis.relay import wilson_interval
+from lgnjax.report.analyses.relay import centres_ms, relay_figure
+
+
+def test_a_connected_pair_shows_its_correlogram_and_efficacies(panels, watching_pair):
+    relay = analyze_relay(*watching_pair[:2])
+    lags, by_interval, paired = panels(relay_figure(relay))
+    assert lags.title == f"Connected, lag {relay.lag_ms:g} ms"
+    counts, edges_ms, _ = lags.axes.patches[0].get_data()
+    np.testing.assert_array_equal(counts, relay.correlogram.counts)
+    np.testing.assert_array_equal(edges_ms, relay.correlogram.edges_ms)
+    lags.has_rule(y=relay.correlogram.threshold)
+    lags.has_span(x=relay.window_ms)
+    for panel, curve, label in (
+        (by_interval, relay.by_interval, None),
+        (paired, relay.paired.first, "first spike"),
+        (paired, relay.paired.second, "second spike"),
+    ):
+        x, bounds = centres_ms(curve), wilson_interval(curve.n_relayed, curve.n_spikes)
+        assert ((curve.edges_ms[:-1] < x) & (x < curve.edges_ms[1:])).all()
+        panel.has_curve(x, curve.efficacy, bounds=bounds, label=label)
+
+
+def test_an_unconnected_pair_shows_only_its_correlogram(panels):
+    relay = analyze_relay(*np.random.default_rng(0).exponential(0.03, (2, 3000)).cumsum(axis=1))
+    (lags,) = panels(relay_figure(relay))
+    assert lags.title == "Unconnected"
+    np.testing.assert_array_equal(lags.axes.patches[0].get_data()[0], relay.correlogram.counts)

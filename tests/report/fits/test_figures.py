@@ -1,0 +1,92 @@
+"""The figures of made-up fits."""
+
+import numpy as np
+import pytest
+
+from lgnjax import SpikeTrain
+from lgnjax.analysis.estimate import Estimate
+from lgnjax.analysis.relay import IntervalCurve
+from lgnjax.fitting.diagnostics import Profile, Stability
+from lgnjax.fitting.loop import Convergence
+from lgnjax.fitting.result import Fit, HeldOut, RateScore
+from lgnjax.report.analyses.relay import centres_ms
+from lgnjax.report.fits.figures import fits_figure
+from lgnjax.report.fits.page import _intervals_figure
+
+ESTIMATES = {
+    "tau_ms": Estimate(8.0, None, 7.0, 10.0, "determined"),
+    "v_noise": Estimate(0.3, None, 0.1, 0.9, "undetermined"),
+}
+
+
+def made_up(model="summation", **parts):
+    return Fit(model, "rate", ESTIMATES, Convergence(True, 1, 0, 0.0, ()), **parts)
+
+
+def test_held_out_predictions_are_drawn_against_the_recording(panels):
+    rng = np.random.default_rng(0)
+    times_s = np.cumsum(0.002 + rng.exponential(0.03, 1200))
+    intervals_ms, chance = 1000 * np.diff(times_s), rng.uniform(0.1, 0.9, 1200)
+    relayed, folds = rng.random(1200) < chance, np.arange(1200) % 2
+    fits = [
+        made_up(name, held_out=HeldOut(relayed, p, folds), pre=SpikeTrain(times_s))
+        for name, p in (("good", chance), ("poor", chance**2))
+    ]
+    by_interval, calibration, scores = panels(fits_figure(fits))
+    recorded = IntervalCurve.of(intervals_ms, relayed[1:])
+    by_interval.has_curve(centres_ms(recorded), recorded.efficacy, label="recorded")
+    bars = [x for x in scores.axes.containers if hasattr(x, "patches")]
+    assert [x.get_text() for x in scores.axes.get_yticklabels()] == ["good", "poor"]
+    for fit, bar in zip(fits, bars, strict=True):
+        p = fit.held_out.probability
+        predicted = IntervalCurve.of(intervals_ms, p[1:])
+        line = by_interval.has_curve(centres_ms(predicted), predicted.efficacy, label=fit.model)
+        means = (x[np.argsort(p)].reshape(12, 100).mean(axis=1) for x in (p, relayed))
+        calibration.has_curve(*means, colour=line.get_color())
+        assert bar[0].get_width() == fit.bits_per_spike
+        (ends,) = bar.errorbar[2][0].get_segments()
+        reach = 1.96 * fit.bits_per_spike_se * np.array([-1, 1])
+        assert ends[:, 0] - fit.bits_per_spike == pytest.approx(reach, rel=1e-3)
+
+
+def test_a_simulated_rate_is_drawn_over_the_recorded_one(panels):
+    example = np.array([[1.0, 2, 3], [10, 30, 20], [12, 25, 22]])
+    (panel,) = panels(fits_figure([made_up(rate_score=RateScore(1, 0.1, 61, 2, 20, 19, example))]))
+    assert "61.0% of the variance" in panel.title
+    panel.has_band([1, 2, 3], 0, [10, 30, 20])
+    panel.has_curve([1, 2, 3], [12, 25, 22], label="summation")
+
+
+def test_stages_show_each_trial_and_then_the_efficacy_curve(panels):
+    stage = {"fixes": "tau_ms", "median": 8.0, "by_trial": {"tau_ms": [9, 8, 6], "x": [1, 2, 3]}}
+    curve = {"edges_ms": [2, 8, 32], "n_spikes": [10, 20]}
+    curve |= {"recorded_effective": [9, 4], "simulated_effective": [7, 6]}
+    details = {"staged": {"stages": [stage], "efficacy_curve": curve}}
+    panel = panels(fits_figure([made_up(details=details)]))
+    panel("1. tau_ms = 8").has_curve([1, 2, 3], [9, 8, 6])
+    panel("1. tau_ms = 8").has_rule(y=8)
+    panel("2. v_noise = 0.3").has_curve([4, 16], [0.9, 0.2], style="None")
+    panel("2. v_noise = 0.3").has_curve([4, 16], [0.7, 0.3], style="-")
+
+
+def test_parts_and_profiles_are_drawn_against_the_whole_fit(panels):
+    parts = {"tau_ms": [6.0, 11.0]}, {"tau_ms": [[5.0, 6.5], [9.0, 14.0]]}
+    stability = Stability([[0, 10], [10, 30]], *parts, ["tau_ms"])
+    profiles = {"v_noise": Profile([0.2, 0.3, 0.5], [4.0, 1.0, 2.0])}
+    in_time, profile = panels(fits_figure([made_up(stability=stability, profiles=profiles)]))
+    assert (in_time.axes.get_ylabel(), in_time.title) == ("tau_ms", "varies")
+    in_time.has_curve([5, 20], [6, 11], bounds=([5, 9], [6.5, 14]))
+    in_time.has_rule(y=8)
+    in_time.has_span(y=[7, 10])
+    assert profile.axes.get_xlabel() == "v_noise"
+    profile.has_curve([0.2, 0.3, 0.5], [4, 1, 2])
+    profile.has_rule(x=0.3)
+
+
+def test_the_page_draws_each_interval_and_leaves_an_undetermined_value_open(panels):
+    shown = panels(_intervals_figure(made_up()))
+    assert [panel.axes.get_xlabel() for panel in shown] == ["tau (ms)", "v_noise"]
+    for panel, x in zip(shown, ESTIMATES.values(), strict=True):
+        panel.has_curve([x.low, x.high], [0, 0])
+        is_open = panel.has_curve([x.value], [0]).get_markerfacecolor() == "white"
+        assert is_open == (x.status == "undetermined")
