@@ -30,14 +30,14 @@ def draw_average(axes: Axes, facts: Any, key: str, colour: Any, name: str = "") 
 
 
 def draw_polar(axes: Axes, degrees: Any, bits: Any, **style: Any) -> None:
-    """A feature and its negative carry the same information, so half a turn gives the whole."""
+    """Bits by direction, drawn twice: a feature and its negative carry the same information."""
     angles = np.radians(np.r_[degrees, degrees + 180, 360])
     axes.plot(angles, np.maximum(np.r_[bits, bits, bits[0]], 0), **style)
 
 
 def label_polar(axes: Any, postsynaptic_deg: float | None = None) -> None:
     names = {0.0: "presynaptic", 90.0: "gained"}
-    if postsynaptic_deg is not None:  # marked on the far side, clear of the other names
+    if postsynaptic_deg is not None:  # labelled half a turn away, clear of the other labels
         names |= {postsynaptic_deg + 180: "postsynaptic", (postsynaptic_deg + 270) % 360: "lost"}
     for label, angle in zip(
         axes.set_thetagrids([*names], [*names.values()])[1], names, strict=True
@@ -82,7 +82,7 @@ def label_gain(axes: Axes) -> None:
     axes.set_ylabel("gain (Hz for each unit of the stimulus)")
     fitted = [np.asarray(line.get_ydata()) for line in axes.lines if line.get_linestyle() == "-"]
     highest = max(curve.max(initial=0) for curve in fitted)
-    # Where the stimulus has little power the gain is wild, and must not set the scale.
+    # The fitted curves set the scale, since the gain is noisy where the stimulus has little power.
     axes.set_ylim(0, min(axes.get_ylim()[1], 1.6 * highest or np.inf))
     log_axis(axes.xaxis)
     axes.legend(fontsize=8)

@@ -37,7 +37,7 @@ def plot(result: xr.Dataset) -> Figure:
 
 
 def planes_figure(result: xr.Dataset) -> Figure | None:
-    """For three or more swept dimensions: a column for each cut, and a scale for each row."""
+    """For three or more swept dimensions: a column per cut, and a row per variable."""
     if sum(result.sizes[d] > 1 for d in swept(result)) < 3:
         return None
     planes = sample_planes(result, 4)
@@ -57,7 +57,7 @@ def planes_figure(result: xr.Dataset) -> Figure | None:
 
 
 def curves_figure(result: xr.Dataset) -> Figure | None:
-    """For an experiment with no figure of its own: its variables that are one curve a point."""
+    """For an experiment with no figure of its own: the variables with one curve per point."""
     names = [
         str(name)
         for name, x in result.data_vars.items()

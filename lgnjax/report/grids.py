@@ -10,7 +10,7 @@ from lgnjax.report.points import is_number, label, swept
 from lgnjax.report.style import axis_label, colours, log_axis
 
 MOST_LINES = 7
-"""A second dimension with more values makes a heat map."""
+"""If the second dimension has more values than this, a heat map replaces the lines."""
 
 
 def draw_variable(axes: Axes, result: xr.Dataset, name: str) -> None:
@@ -35,7 +35,7 @@ def draw_variable(axes: Axes, result: xr.Dataset, name: str) -> None:
 
 
 def _central_cut(usable: xr.DataArray) -> dict[str, int]:
-    """The usable cut that is nearest to the middle, or else the middle."""
+    """The indices of the true element nearest to the middle, or of the middle if none is true."""
     middle = np.array(usable.shape, int) // 2
     cuts = np.argwhere(usable.values) if usable.any() else middle[None]
     nearest = cuts[np.abs(cuts - middle).sum(axis=1).argmin()]

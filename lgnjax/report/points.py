@@ -1,4 +1,4 @@
-"""Finding one's way around a sweep result."""
+"""Choosing and labelling the dimensions, variables and points of a sweep result."""
 
 import json
 from typing import Any
@@ -13,18 +13,18 @@ def swept(result: xr.Dataset) -> list[str]:
 
 
 def per_point(result: xr.Dataset) -> list[str]:
-    """The variables with one value a point."""
+    """The variables with one value per point."""
     return [str(name) for name, x in result.data_vars.items() if list(x.dims) == swept(result)]
 
 
 def headline(result: xr.Dataset) -> list[str]:
-    """The variables that sum a result up."""
+    """The experiment's main variables, or else all that have one value per point."""
     chosen = [name for name in json.loads(result.attrs["headline"]) if name in result]
     return chosen or [x for x in per_point(result) if x != "status" and not x.endswith("_sd")]
 
 
 def plottable(result: xr.Dataset) -> list[str]:
-    """Those of the headline that are one number a point."""
+    """The main variables that have one number per point."""
     names = [x for x in headline(result) if x in per_point(result)]
     return [x for x in names if result[x].dtype.kind in "biuf"]
 
@@ -47,7 +47,7 @@ def sample_points(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]
 
 
 def sample_planes(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]:
-    """Up to `most` labelled cuts along the two longest dimensions, numbers first."""
+    """Up to `most` labelled slices along the two longest dimensions, numeric ones if any."""
     order = sorted(
         swept(result),
         key=lambda d: (result.sizes[d] == 1, not is_number(result[d]), -result.sizes[d]),

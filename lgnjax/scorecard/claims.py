@@ -15,7 +15,7 @@ PAIRS = "real pairs"
 """The source of the claims that recordings test."""
 
 FORMULA = "formula"
-"""The source of those that need no evidence."""
+"""The source of the claims that are computed from a formula, with no simulation."""
 
 Pairs = Sequence[Mapping[str, float]]
 
@@ -42,7 +42,7 @@ def at(result: xr.Dataset, name: str, **labels: Any) -> Value:
 
 
 def mean_of(values: Iterable[float], what: str) -> Value:
-    """The mean of those that are known, and its standard error. It takes three."""
+    """The mean of the finite values and its standard error, or NaN if there are under three."""
     known = np.array([x for x in values if math.isfinite(x)])
     if known.size < 3:
         return Value(math.nan, basis=f"{known.size} of the 3 {what} that it takes")
@@ -55,7 +55,7 @@ def over_pairs(name: str) -> Callable[[Pairs], Value]:
 
 
 class Near(NamedTuple):
-    """For a published number. Our own SD does not widen the tolerance."""
+    """The rule for a published number: ours is within `tolerance`, whatever our own SD."""
 
     published: float
     tolerance: float
@@ -70,7 +70,7 @@ class Near(NamedTuple):
 
 
 class Sign(NamedTuple):
-    """For an effect of which the paper gives the direction."""
+    """The rule for a published direction: our effect has that sign, by more than 2 SD."""
 
     published: str
     sign: int
@@ -93,14 +93,14 @@ def within_sd(published: float, sd: float) -> Near:
 
 
 def within_quarter(published: float, low: float, high: float) -> Near:
-    """For a number without a spread, which is part of an effect from `low` to `high`."""
+    """The rule for a number published with no SD: within a quarter of `high` − `low`."""
     reason = f"No spread is given: a quarter of the paper's effect, {low:g} to {high:g}."
     return Near(published, float(f"{(high - low) / 4:.2g}"), reason)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`measure` gets the result of the sweep called `source`, or the real pairs."""
+    """A testable claim. `measure` takes the result of the sweep `source`, or the real pairs."""
 
     text: str
     rule: Near | Sign

@@ -22,7 +22,8 @@ _ALIKE = within_quarter(0, 0.57, 0.80)
 _CELLS = {"ifb": "with bursts", "if": "without bursts"}
 
 
-def _help(result: xr.Dataset, sequence: str, v_rest_mv: float) -> Value:
+def _area_gain(result: xr.Dataset, sequence: str, v_rest_mv: float) -> Value:
+    """The ROC area with bursts, minus the area without."""
     bursting, plain = (
         at(result, "roc_area", case=x, sequence=sequence, v_rest_mv=v_rest_mv) for x in _CELLS
     )
@@ -88,7 +89,7 @@ _CLAIMS: list[Claim | Untestable] = [
         "Bursts do not help with the excitatory sequence at -50 mV: gain in ROC area.",
         _ALIKE,
         "detection",
-        lambda result: _help(result, "excitatory", -50),
+        lambda result: _area_gain(result, "excitatory", -50),
         _FRONT_END,
         calibrated=True,
     ),
@@ -96,7 +97,7 @@ _CLAIMS: list[Claim | Untestable] = [
         "Bursts do not help with the inhibitory sequence at -67 mV: gain in ROC area.",
         _ALIKE,
         "detection",
-        lambda result: _help(result, "inhibitory", -67),
+        lambda result: _area_gain(result, "inhibitory", -67),
         _FRONT_END,
         calibrated=True,
     ),
@@ -104,7 +105,7 @@ _CLAIMS: list[Claim | Untestable] = [
         "Bursts help with the biphasic sequence at -60 mV: gain in ROC area.",
         HIGHER,
         "detection",
-        lambda result: _help(result, "biphasic", -60),
+        lambda result: _area_gain(result, "biphasic", -60),
         _FRONT_END,
         calibrated=True,
     ),
@@ -112,7 +113,7 @@ _CLAIMS: list[Claim | Untestable] = [
         "That help fades at higher potentials: its change from -60 to -50 mV.",
         LOWER,
         "detection",
-        lambda x: _help(x, "biphasic", -50) - _help(x, "biphasic", -60),
+        lambda x: _area_gain(x, "biphasic", -50) - _area_gain(x, "biphasic", -60),
         _FRONT_END,
         calibrated=True,
     ),

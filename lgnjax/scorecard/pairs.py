@@ -1,4 +1,4 @@
-"""What the public pairs say: a few numbers for each recording."""
+"""The measures that the claims take from each public recording of a pair."""
 
 import math
 from pathlib import Path
@@ -28,7 +28,7 @@ def find_pairs(folder: Path) -> dict[Path, tuple[str, str]]:
 
 
 def measure_pair(file: Path, pre: str, post: str, window_pixels: int) -> dict[str, float]:
-    """What cannot be measured is left out, with a warning, and the other pairs go on."""
+    """The measures of one pair. Those that cannot be taken are left out, with a warning."""
     measures: dict[str, float] = {}
     try:
         recording = read_recording(file)
@@ -78,7 +78,7 @@ def _recoding(relay: Relay, stimulus: Stimulus, window_pixels: int) -> dict[str,
         "pre_synergy_percent": pre["short_synergy_percent"],
         "pre_gained_synergy_bits": pre["short_synergy_bits"]["gained"],
     }
-    if facts["gained_significant"]:  # or else its shape is that of noise
+    if facts["gained_significant"]:  # otherwise the gained feature's shape is only noise
         measures |= {
             "gained_separable_percent": 100 * gained["variance_explained"],
             "spatial_r2_excess": facts["spatial_r2"] - facts["temporal_r2"],

@@ -51,7 +51,7 @@ def _least_accuracy(name: str) -> Callable[[Any], Value]:
 _SWEEPS = {
     "information": Sweep(
         "information",
-        {"trials": 10240},  # not shorter: that would draw another signal
+        {"trials": 10240},  # the duration stays, since another length draws another signal
         "After the paper's figure 8.",
     ),
     "information-signals": Sweep(

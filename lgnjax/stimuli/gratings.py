@@ -30,8 +30,8 @@ def on_off_spikes(
     """Volleys of spikes, most frequent as either edge of a bar passes.
 
     The rate is `relative` × `peak_hz`. As it falls, volleys become rarer, smaller and slower.
-    Each of the `rngs` gives an equal share of them, so cells that have one in common are in part
-    synchronous.
+    Each of the `rngs` draws an equal share of the volleys, so cells that share a generator fire
+    partly in synchrony.
     """
     extra, gap_s = (_VOLLEY_SPIKES - 1) * np.sqrt(relative), _VOLLEY_GAP_S / max(relative, 0.2)
     most_hz = 2 * peak_hz / _VOLLEY_SPIKES
@@ -51,12 +51,13 @@ def on_spikes(rate_hz: float, duration_s: float, rng: np.random.Generator) -> ND
     grid_s = np.linspace(0, duration_s, int(200 * duration_s) + 2)
     expected = rate_hz * (grid_s - np.sin(2 * np.pi * grid_s) / (2 * np.pi))
     intervals = rng.gamma(_REGULARITY, 1 / _REGULARITY, int(2 * expected[-1]) + 50)
-    intervals[0] = rng.random() * rng.gamma(_REGULARITY + 1, 1 / _REGULARITY)  # already under way
+    # Time zero falls inside an interval, so only a random part of the first one remains.
+    intervals[0] = rng.random() * rng.gamma(_REGULARITY + 1, 1 / _REGULARITY)
     return _spaced(np.interp(intervals.cumsum(), expected, grid_s), duration_s)
 
 
 def _spaced(times_s: NDArray[np.float64], duration_s: float) -> NDArray[np.float64]:
-    """Put off each spike that falls in the dead time of the one before, which keeps the rate."""
+    """Delay each spike that falls in the dead time of the one before. This keeps the rate."""
     dead_s = _DEAD_S * np.arange(times_s.size)
     times_s = np.maximum.accumulate(times_s - dead_s) + dead_s
     return times_s[times_s < duration_s]

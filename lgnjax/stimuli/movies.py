@@ -13,8 +13,8 @@ from lgnjax.errors import InputError
 
 SIDE = 64
 _GENERATED_HZ = 60.0
-_LEAST_HZ = 49.9  # a slower movie gets frames in between
-_CHUNK = 2**20  # pixels made at once
+_LEAST_HZ = 49.9  # a slower movie is interpolated to at least this frame rate
+_CHUNK = 2**20  # the number of pixels that are computed at once
 
 
 class Clip(NamedTuple):
@@ -29,8 +29,8 @@ def natural_movie(
 ) -> Iterator[Clip]:
     """Gaussian frames whose power is k⁻³ F(ω / k), the form that Dong & Atick 1995 measured.
 
-    Each frame has the power k⁻², and the component of k cycles a pixel forgets its past at the
-    rate 2π k × speed, as it would among things that move at about that speed.
+    Each frame has the power k⁻², and the component of k cycles a pixel decorrelates at the rate
+    2π k × speed, as it would in a scene of objects that move at about that speed.
     """
     k = np.hypot(fft.fftfreq(SIDE)[:, None], fft.rfftfreq(SIDE)).astype(np.float32)
     amplitude = np.divide(1, k, out=np.zeros_like(k), where=k > 0)
@@ -100,7 +100,7 @@ def _area_weights(side: int) -> NDArray[np.float32]:
 
 
 def _with_contrast(frames: NDArray, rms: float, axes: tuple[int, ...]) -> NDArray[np.float32]:
-    """With mean zero and this RMS over `axes`. What is uniform but for rounding becomes grey."""
+    """Scale to mean zero and this RMS over `axes`. Frames uniform up to rounding become grey."""
     mean = frames.mean(axes, keepdims=True, dtype=np.float64).astype(np.float32)
     sd = frames.std(axes, keepdims=True)
     return (frames - mean) * (rms / np.where(sd > 1e-5 * np.abs(mean), sd, np.inf))

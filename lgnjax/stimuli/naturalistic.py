@@ -10,8 +10,8 @@ from lgnjax.stimuli.pink import pink_noise
 BAND_HZ = (0.2, 80.0)
 _STAGES = 8
 _HIGH_PASS_STRENGTH = 0.9
-_HIGH_PASS_TAUS = 10  # the high-pass stage's time constant, in those of a low-pass stage
-_MOST_DEAD = 0.9  # share of the time, which caps the rate
+_HIGH_PASS_TAUS = 10  # the high-pass time constant divided by the low-pass one
+_MOST_DEAD = 0.9  # the largest share of the time that may be dead, which caps the rate
 
 
 def naturalistic_stimulus(n_steps: int, dt_ms: float, rng: np.random.Generator) -> NDArray:
@@ -44,12 +44,12 @@ def retinal_rate(
 def modulated_train(
     rate_hz: NDArray, dt_ms: float, dead_time_ms: float, rng: np.random.Generator
 ) -> SpikeTrain:
-    """A Poisson train with a dead time, between which it fires faster, so as to follow the rate."""
+    """A Poisson train with a dead time. The hazard is raised to make up for the time lost."""
     dead_s = dead_time_ms / 1000
     free_hz = rate_hz / np.maximum(1 - rate_hz * dead_s, 1 - _MOST_DEAD)
     edges_s = np.arange(rate_hz.size + 1) * (dt_ms / 1000)
     expected = np.r_[0, np.cumsum(free_hz)] * (dt_ms / 1000)
-    # Dropping a Poisson train's spikes during the dead time is exact, since it has no memory.
+    # A Poisson process has no memory, so dropping the spikes in the dead time is exact.
     draws = np.sort(rng.uniform(0, expected[-1], rng.poisson(expected[-1])))
     times_s = [-np.inf]
     for time_s in np.interp(draws, expected, edges_s).tolist():

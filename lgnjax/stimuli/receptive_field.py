@@ -10,7 +10,7 @@ from lgnjax.data.parameters import NonNegative, Parameters, Positive
 from lgnjax.errors import InputError
 
 SAMPLE_MS = 1.0
-"""The spacing of the light that the field takes, and of the drive that it gives."""
+"""The sampling interval of the light that goes in, and of the drive that comes out."""
 _LONGEST_MS = 1000.0
 
 
@@ -59,7 +59,7 @@ class ReceptiveField(Parameters):
         return down[:, :, None] * across[:, None, :]
 
     def kernels(self) -> NDArray[np.float64]:
-        """``[(centre, surround), lag]``: the weight of each past sample of the light on each."""
+        """``[(centre, surround), lag]``: the temporal kernel of the light on each Gaussian."""
         tau = np.array([[self.centre_tau_ms], [self.surround_tau_ms]])
         rebound = np.array([[self.centre_rebound_ms], [self.surround_rebound_ms]])
         delay = np.array([[self.centre_delay_ms], [self.surround_delay_ms]])
@@ -80,9 +80,9 @@ class ReceptiveField(Parameters):
     def respond(self, centre: NDArray, surround: NDArray) -> NDArray[np.float64]:
         """The drive, from the light on each Gaussian as ``[row, sample]``.
 
-        The first sample has always been there, so the start is no flash.
+        The light is taken as constant before the first sample, so the start causes no transient.
         """
-        from scipy.signal import oaconvolve  # half a second, which a direct front end is spared
+        from scipy.signal import oaconvolve  # slow to import, and only this front end needs it
 
         n_samples = centre.shape[1]
         on_centre, on_surround = (

@@ -19,7 +19,7 @@ def check_dead_time(rate_hz: float, dead_time_ms: float) -> None:
 def poisson_train(
     rate_hz: float, duration_s: float, dead_time_ms: float, rng: np.random.Generator
 ) -> SpikeTrain:
-    """A stationary Poisson train with a dead time, whose mean rate is `rate_hz` all the same."""
+    """A stationary Poisson train with a dead time. Its mean rate over all time is `rate_hz`."""
     check_dead_time(rate_hz, dead_time_ms)
     dead_s = dead_time_ms / 1000
     if rate_hz * duration_s > _MAX_SPIKES:

@@ -25,7 +25,7 @@ _ROUNDS = 12
 def white_noise(
     pattern: Pattern, n_frames: int, frame_rate_hz: float, rng: np.random.Generator
 ) -> Stimulus:
-    """Independent unit Gaussians, cut off where a screen would be (Wang et al. 2010).
+    """Independent unit Gaussians, clipped at 3 SD for black and white (Wang et al. 2010).
 
     A checkerboard is 5 x 5. Rings are one row of six, from the central disc outwards.
     """
@@ -53,7 +53,7 @@ class Ganglion(Parameters):
 
     The drive has unit variance, and s is the time since the dead time after the last spike ended.
     With no dead time, burst or adaptation, the cell is Poisson and a spike has gain² / (2 ln 2)
-    bits. The hazard is scaled to give a mean of `rate_hz`, as far as a ceiling allows.
+    bits. The hazard is scaled to give a mean of `rate_hz`, unless it reaches its upper limit.
     """
 
     rate_hz: Positive
@@ -86,7 +86,7 @@ class Ganglion(Parameters):
         return SpikeTrain(times_s, edges_s[0], edges_s[-1])
 
     def _spikes(self, free_hz: NDArray, edges_s: NDArray, rng: np.random.Generator) -> list[float]:
-        """Thin a Poisson train that has the highest hazard which any history allows."""
+        """Draw candidates at the highest possible hazard, and keep each with its actual share."""
         most = 1 + self.burst
         expected = np.r_[0, np.cumsum(most * np.minimum(free_hz, _MOST_HZ) * np.diff(edges_s))]
         draws = np.sort(rng.uniform(0, expected[-1], rng.poisson(expected[-1])))

@@ -87,7 +87,7 @@ def _draw(axes: Sequence["Axes"], relay: Relay) -> None:
 
 
 def centres_ms(curve: IntervalCurve) -> Any:
-    """The geometric middle of each bin. The first starts at a refractory period, not at zero."""
+    """The geometric middle of each bin. Edges under 1.5 ms, a refractory period, count as 1.5."""
     return np.sqrt(np.maximum(curve.edges_ms[:-1], 1.5) * curve.edges_ms[1:])
 
 

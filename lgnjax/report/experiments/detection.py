@@ -14,7 +14,7 @@ from lgnjax.report.grids import draw_variable
 from lgnjax.report.points import is_number, label, swept
 from lgnjax.report.style import COLOURS, colours, log_axis, new_figure
 
-_PAPER = {"snr": 0.5, "gain_ua_cm2": 3.0}  # where the examples are taken, if these are swept
+_PAPER = {"snr": 0.5, "gain_ua_cm2": 3.0}  # examples come from the nearest swept values
 _PAPER_REST_MV = (-67.0, -50.0)
 _MOST_CASES, _MOST_ROWS, _MOST_TICKS = 4, 3, 6
 _S0, _S1 = "0.55", COLOURS[4]
@@ -67,7 +67,7 @@ def _nearest(values: xr.DataArray, target: float) -> int:
 
 
 def _cut(result: xr.Dataset, kept: str) -> xr.Dataset:
-    """With only the cases and `kept` left of the sweep's dimensions."""
+    """Fix each swept dimension except the cases and `kept`, at the paper's value or midway."""
     others = [d for d in swept(result) if d not in ("case", kept)]
     at = {
         d: _nearest(result[d], _PAPER[d]) if d in _PAPER else result.sizes[d] // 2 for d in others

@@ -51,6 +51,6 @@ def draw(result: xr.Dataset) -> Figure:
 
 
 def _curve(axes: Axes, point: xr.Dataset, name: str, sampled: np.ndarray, **style: Any) -> None:
-    """Only the bins that hold enough spikes: the others' bias would dwarf the rest."""
+    """Draw the bin widths that hold enough spikes. Narrower bins overstate the information."""
     point = point.isel(bin_ms=sampled)
     axes.errorbar(point["bin_ms"], point[name], point[f"{name}_sd"], fmt="o-", **style)

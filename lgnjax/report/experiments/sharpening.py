@@ -63,7 +63,7 @@ def _sharpening(axes: Axes, plane: xr.Dataset) -> None:
 
 
 def _outline(axes: Axes, plane: xr.Dataset, colour: str = _OUTLINE) -> None:
-    """Along the edges of the plausible cells of a heat map."""
+    """Draw a border around the cells of a heat map whose transfer ratio is plausible."""
     x, y = swept(plane)
     across = cell_edges(place(axes.xaxis, plane[x]), axes.get_xscale())
     up = cell_edges(place(axes.yaxis, plane[y]), axes.get_yscale())
@@ -76,7 +76,7 @@ def _outline(axes: Axes, plane: xr.Dataset, colour: str = _OUTLINE) -> None:
 
 
 def _tuning(axes: Axes, plane: xr.Dataset) -> None:
-    """The input, and the output at a few points that share it, plausible ones if there are any."""
+    """Draw the tuning of one input, and of a few of its outputs. Plausible points come first."""
     axes.set_title("Rate, relative to its peak")
     usable = next((x for x in (plane["plausible"], plane["status"] == "ok") if x.any()), None)
     if usable is None:

@@ -12,7 +12,7 @@ Outcomes = Mapping[str, Sequence[Fit | InputError]]
 
 
 def many_fits_summary(outcomes: Outcomes, models: Sequence[str]) -> dict[str, Any]:
-    """Under ``files``, what one file alone gives; under ``errors``, the fits that failed."""
+    """``files`` holds the summary of each file's fits, and ``errors`` the fits that failed."""
     files, errors = {}, []
     for name, each in outcomes.items():
         if fits := [x for x in each if isinstance(x, Fit)]:

@@ -63,7 +63,7 @@ def fit_content(file: Path, page: Page) -> dict[str, Any]:
 
 
 def _restored(facts: dict[str, Any]) -> Fit:
-    """The fit, but for its held-out predictions, which are not saved."""
+    """Rebuild a fit from its summary. The held-out predictions are not saved, so it has none."""
 
     def estimate(name: str, value: float) -> Estimate:
         low, high = facts["intervals"].get(name, (None, None))
