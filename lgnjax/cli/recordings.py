@@ -21,6 +21,8 @@ def inspect(
     frame_rate_hz: options.FrameRateHz = None,
     channel: options.Channel = None,
     trace_unit: options.TraceUnit = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     json: JsonFlag = False,
 ) -> None:
     """Show the trains, trials, stimulus and trace in a file, and how its unit was decided."""
@@ -33,6 +35,8 @@ def inspect(
         frame_rate_hz=frame_rate_hz,
         channel=channel,
         trace_unit=trace_unit,
+        start_s=start_s,
+        stop_s=stop_s,
     )
     if json:
         print_json(summary)
@@ -40,7 +44,7 @@ def inspect(
     for key, text in _facts(summary).items():
         print(f"{key:<10}{text}")
     if summary["trains"]:
-        print("", *_train_rows(summary["trains"]), sep="\n")
+        print("", *_train_rows(summary), sep="\n")
 
 
 def _facts(summary: dict[str, Any]) -> dict[str, str]:
@@ -60,12 +64,12 @@ def _facts(summary: dict[str, Any]) -> dict[str, str]:
         facts["stimulus"] = (
             "{n_frames} frames of {n_rows} x {n_cols} at {frame_rate_hz:.5g} Hz, "
             "from {first_s:g} to {last_s:g} s".format(**stimulus)
-        )
+        ) + _source(stimulus["name"])
     if trace := summary["trace"]:
         facts["trace"] = (
             "{n_sweeps} x {n_samples} samples at {rate_hz:g} Hz, "
             "mean {mean:.4g} {unit} (unit {unit_source})".format(**trace)
-        )
+        ) + _source(trace["name"])
         if len(trace["channels"]) > 1:
             facts["channels"] = ", ".join(
                 f"{index}: {name}{' (shown)' * (index == trace['channel'])}"
@@ -74,9 +78,20 @@ def _facts(summary: dict[str, Any]) -> dict[str, str]:
     return facts
 
 
-def _train_rows(trains: dict[str, dict[str, Any]]) -> list[str]:
+def _source(name: str) -> str:
+    return f", in {name}" if name else ""
+
+
+def _train_rows(summary: dict[str, Any]) -> list[str]:
     """Plain columns, so that no name is ever cut or wrapped."""
+    trains, span = summary["trains"], [[summary["start_s"], summary["stop_s"]]]
     formats = {"n_spikes": "d", "first_s": ".4f", "last_s": ".4f", "rate_hz": ".3f"}
+    if any(intervals != span for intervals in summary["observed_s"].values()):
+        formats["observed_s"] = ".4f"
+        trains = {
+            name: trains[name] | {"observed_s": sum(stop - start for start, stop in intervals)}
+            for name, intervals in summary["observed_s"].items()
+        }
     rows = [["train", *formats]] + [
         [name, *("-" if train[k] is None else format(train[k], f) for k, f in formats.items())]
         for name, train in trains.items()

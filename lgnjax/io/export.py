@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from lgnjax.data.trains import SpikeTrain
-from lgnjax.errors import InputError
+from lgnjax.data.intervals import as_intervals, intersection
+from lgnjax.data.trains import SpikeTrain, stated_s, window
+from lgnjax.errors import InputError, warn
 from lgnjax.io.columns.cells import to_label
 from lgnjax.io.columns.headings import fold
 from lgnjax.io.columns.layouts import TOTALS
@@ -54,6 +55,11 @@ def _check(trains: Mapping[str, SpikeTrain]) -> None:
 
 def _write_csv(file: Path, trains: Mapping[str, SpikeTrain]) -> None:
     """The plain table ``train,time_s``. An empty train is one row without a time."""
+    if gapped := [name for name, train in trains.items() if len(train.observed_s) > 1]:
+        warn(
+            f"Train {gapped[0]!r} was not observed throughout, and a CSV file cannot say so: "
+            "read back, the gaps count as silence. Write a .nwb file to keep them."
+        )
     spellings = Counter([*map(fold, trains), *TOTALS])
     with file.open("w", encoding="utf-8", newline="") as stream:
         stream.write(f"{PLAIN_HEADER}\n")
@@ -84,31 +90,55 @@ def _write_nwb(file: Path, trains: Mapping[str, SpikeTrain]) -> None:
     )
     nwb.add_unit_column("unit_name", "The name of the train")
     for name, train in trains.items():
-        interval = np.array([[train.start_s, train.stop_s]])
-        nwb.add_unit(spike_times=train.times_s, obs_intervals=interval, unit_name=name)
-    with pynwb.NWBHDF5IO(file, "w") as stream:
+        nwb.add_unit(spike_times=train.times_s, obs_intervals=train.observed_s, unit_name=name)
+    # No other program knows this file yet, and some file systems have no locks.
+    root = require("h5py", "Writing NWB").File(file, "w", locking=False)
+    with root, pynwb.NWBHDF5IO(file=root, mode="w") as stream:
         stream.write(nwb)
 
 
 def to_neo(trains: Mapping[str, SpikeTrain]) -> list[Any]:
-    """One ``neo.SpikeTrain`` for each train, under its name."""
+    """One ``neo.SpikeTrain`` for each train, under its name.
+
+    Neo has only a start and a stop, so a train with gaps gets the annotation ``observed_s``.
+    """
     _check(trains)
     neo = require("neo", "Converting to Neo")
     return [
         neo.SpikeTrain(
-            train.times_s.copy(), units="s", t_start=train.start_s, t_stop=train.stop_s, name=name
+            train.times_s.copy(),
+            units="s",
+            t_start=train.start_s,
+            t_stop=train.stop_s,
+            name=name,
+            **({} if len(train.observed_s) == 1 else {"observed_s": train.observed_s.copy()}),
         )
         for name, train in trains.items()
     ]
 
 
 def to_pynapple(trains: Mapping[str, SpikeTrain]) -> Any:
-    """A ``pynapple.TsGroup`` keyed 0, 1, ..., with the names in its metadata column ``label``."""
+    """A ``pynapple.TsGroup`` keyed 0, 1, ..., with the names in its metadata column ``label``.
+
+    Each member's time support is its observed time, and the group's is the union of those.
+    """
     _check(trains)
     nap = require("pynapple", "Converting to pynapple")
-    support = nap.IntervalSet(
-        min(train.start_s for train in trains.values()),
-        max(train.stop_s for train in trains.values()),
+    span = window(min(t.start_s for t in trains.values()), max(t.stop_s for t in trains.values()))
+    observed = [intersection(span, stated_s(train)) for train in trains.values()]
+    union = as_intervals(np.concatenate(observed))
+    if not all(np.array_equal(each, union) for each in observed):
+        warn(
+            "The trains were observed at different times. Each keeps its own time support, but "
+            "pynapple counts and saves a group over the union; restrict the group first."
+        )
+    members = [
+        nap.Ts(train.times_s.copy(), time_support=nap.IntervalSet(*each.T))
+        for train, each in zip(trains.values(), observed, strict=True)
+    ]
+    return nap.TsGroup(
+        dict(enumerate(members)),
+        nap.IntervalSet(*union.T),
+        bypass_check=True,  # or each member would be given the group's support
+        metadata={"label": list(trains)},
     )
-    members = [nap.Ts(train.times_s.copy(), time_support=support) for train in trains.values()]
-    return nap.TsGroup(dict(enumerate(members)), support, metadata={"label": list(trains)})

@@ -4,18 +4,23 @@ import difflib
 import hashlib
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from lgnjax.errors import InputError
+
+if TYPE_CHECKING:
+    import h5py
 
 FilePath = str | os.PathLike[str]
 
 _LIMIT_VARIABLE = "LGNJAX_MAX_READ_GB"
 _DEFAULT_LIMIT_GB = 2.0
 KILOSORT_FILES = ("params.py", "spike_clusters.npy", "spike_templates.npy", "spike_times.npy")
+SORTING_FILES = ("numpysorting_info.json", "spikes.npy")  # of SpikeInterface
 TABLES = ("text", "xlsx")
 TREES = ("npy", "npz", "mat5", "mat73", "hdf5")
 FORMAT_NAMES = {
@@ -27,6 +32,7 @@ FORMAT_NAMES = {
     "mat73": "MATLAB v7.3",
     "hdf5": "HDF5",
     "kilosort": "Kilosort",
+    "sorting": "SpikeInterface",
     "abf": "ABF",
     "video": "video",
 }
@@ -97,8 +103,8 @@ def locate(path: FilePath) -> tuple[Path, str]:
 
 def kind_of(file: Path) -> str:
     """The format, from the first bytes rather than from the name wherever they tell."""
-    if file.is_dir() or (file.name in KILOSORT_FILES and _beside_clusters(file)):
-        return "kilosort"
+    if kind := _folder_kind(file):
+        return kind
     with file.open("rb") as stream:
         head = stream.read(4096)
     suffix = file.suffix.lower()
@@ -124,6 +130,18 @@ def kind_of(file: Path) -> str:
             "misnamed; if it is a text table, name it .csv."
         )
     return "video" if suffix in _VIDEOS else "text"
+
+
+def _folder_kind(file: Path) -> str | None:
+    """The format of a sorter's folder, if `file` is one or is among the files read from one."""
+    folder = file if file.is_dir() else file.parent
+    if (file.is_dir() or file.name in SORTING_FILES) and all(
+        (folder / name).is_file() for name in SORTING_FILES
+    ):
+        return "sorting"
+    if file.is_dir() or (file.name in KILOSORT_FILES and _beside_clusters(file)):
+        return "kilosort"
+    return None
 
 
 def _beside_clusters(file: Path) -> bool:
@@ -177,6 +195,25 @@ def reading(file: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def open_hdf5(file: Path) -> Iterator["h5py.File"]:
+    """An HDF5 file, open for reading, also on a file system that has no locks.
+
+    A file that another program has locked for writing raises `BlockingIOError`.
+    """
+    import h5py
+
+    with ExitStack() as stack:
+        try:
+            root = h5py.File(file, "r")
+        except OSError as error:
+            if isinstance(error, BlockingIOError) or "lock file" not in str(error):
+                raise
+            # HDF5 never locks a Python stream, whatever HDF5_USE_FILE_LOCKING says.
+            root = h5py.File(stack.enter_context(file.open("rb")), "r")
+        yield stack.enter_context(root)
+
+
 def require(module: str, purpose: str) -> ModuleType:
     """Import a package of the ``formats`` extra."""
     try:
@@ -189,12 +226,13 @@ def require(module: str, purpose: str) -> ModuleType:
 
 
 def checksum(path: FilePath) -> str:
-    """The SHA-256 of a file; for a Kilosort folder, of the names and contents of the files read."""
+    """The SHA-256 of a file; for a sorter's folder, of the names and contents of the files read."""
     file, _ = locate(path)
-    if not (file.is_dir() or (file.name in KILOSORT_FILES and _beside_clusters(file))):
+    if not (kind := _folder_kind(file)):
         return _sha256(file)
     folder = file if file.is_dir() else file.parent
-    lines = [f"{_sha256(folder / n)}  {n}\n" for n in KILOSORT_FILES if (folder / n).is_file()]
+    names = KILOSORT_FILES if kind == "kilosort" else SORTING_FILES
+    lines = [f"{_sha256(folder / n)}  {n}\n" for n in names if (folder / n).is_file()]
     return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 

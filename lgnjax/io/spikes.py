@@ -13,15 +13,21 @@ from lgnjax.data.recording import Recording
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError, warn
 from lgnjax.io.columns.cells import is_whole
-from lgnjax.io.columns.clock import DAY_S, Clock, Unit, check_spikes_in_seconds, not_seconds
+from lgnjax.io.columns.clock import Clock, Unit, check_spikes_in_seconds, not_seconds
 from lgnjax.io.columns.headings import heading
 from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, trains_in_table, unit_of
-from lgnjax.io.containers import nwb, objects
+from lgnjax.io.containers import nwb, objects, saved
 from lgnjax.io.containers.kilosort import trains_in_folder
 from lgnjax.io.containers.reader import open_tree
-from lgnjax.io.containers.variables import refuse_counts, refuse_signal, trains_in_tree
+from lgnjax.io.containers.variables import (
+    chosen_trains,
+    refuse_counts,
+    refuse_signal,
+    trains_in_tree,
+)
 from lgnjax.io.files import FORMAT_NAMES, TABLES, AbsentError, kind_of, locate
-from lgnjax.io.tables.read import read_tables
+from lgnjax.io.observed import Span, observe
+from lgnjax.io.tables.read import parse_choices, read_tables
 
 
 def read_recording(
@@ -32,7 +38,7 @@ def read_recording(
     start_s: float | None = None,
     stop_s: float | None = None,
 ) -> Recording:
-    """The spike trains in a file or an object, in seconds, over one shared interval.
+    """The spike trains in a file or an object, in seconds, each with its observed time.
 
     Args:
         source: A path to a text table, workbook, NumPy, MATLAB, HDF5 or NWB file, or to a Kilosort
@@ -41,45 +47,45 @@ def read_recording(
         time_unit: ``"s"``, ``"ms"``, ``"us"`` or ``"samples"``, where the source does not say.
             Without it seconds are assumed, and refused if they are implausible.
         sample_rate_hz: The rate for times that count samples.
-        start_s, stop_s: When the recording began and ended. Spikes outside are left out.
+        start_s, stop_s: When the recording began and ended, in seconds. Spikes outside are left
+            out. These can narrow the observed time that a source states, but not widen it.
     """
-    recording = _read(source, Clock.of(time_unit, sample_rate_hz))
-    if start_s is None and stop_s is None:
-        return recording
-    start = recording.start_s if start_s is None else start_s
-    stop = recording.stop_s if stop_s is None else stop_s
-    trains = {
-        name: SpikeTrain(t.times_s[(t.times_s >= start) & (t.times_s <= stop)], start, stop)
-        for name, t in recording.trains.items()
-    }
-    return replace(recording, trains=trains)
-
-
-def _read(source: Any, clock: Clock) -> Recording:
+    clock, span = Clock.of(time_unit, sample_rate_hz), Span(start_s, stop_s)
     if isinstance(source, Recording):
-        return source
+        return source if span == Span() else _during(source, span)
     if not isinstance(source, str | os.PathLike):
-        return _assemble(objects.trains_in_object(source), clock, "object", objects.WHERE)
+        return _assemble(objects.trains_in_object(source), clock, span, "object", objects.WHERE)
     file, part = locate(source)
     found, format_name = _find(file, part, clock)
-    return _assemble(found, clock, format_name, str(file))
+    return _assemble(found, clock, span, format_name, str(file))
+
+
+def _during(recording: Recording, span: Span) -> Recording:
+    trains = {name: train.during(span.window) for name, train in recording.trains.items()}
+    if not any(train.observed_s.size for train in trains.values()):
+        raise span.outside("the recording", recording.start_s, recording.stop_s)
+    return replace(recording, trains=trains)
 
 
 def _find(file: Path, part: str, clock: Clock) -> tuple[list[RawTrain], str]:
     kind = kind_of(file)
-    name = FORMAT_NAMES[kind]
+    name, folder = FORMAT_NAMES[kind], file if file.is_dir() else file.parent
     if kind in ("abf", "video"):
         held = "a sampled trace" if kind == "abf" else "a video"
         raise AbsentError(f"{file} holds {held}, not spike times.")
     if kind == "kilosort":
-        folder = file if file.is_dir() else file.parent
         return trains_in_folder(folder, clock.rate_hz is not None), name
+    if kind == "sorting":
+        return saved.trains_in_sorting(folder), name
     if kind in TABLES:
         return _trains_in_sheets(file, kind, part, clock), name
     with open_tree(file, kind) as tree:
-        if nwb.is_nwb(tree) and (not part or f"{part}/spike_times_index" in tree.variables):
-            return nwb.trains_in_units(tree, part), "NWB"
-        return trains_in_tree(tree, part), name
+        if "=" in part and part not in tree.variables:
+            group, _, choices = part.rpartition("/")
+            return chosen_trains(tree, group, parse_choices(choices)), name
+        if nwb.is_nwb(tree) and nwb.means_units(tree, part):
+            return nwb.trains_in_units(tree, part, clock), "NWB"
+        return saved.trains_of_library(tree, part) or trains_in_tree(tree, part), name
 
 
 def _trains_in_sheets(file: Path, kind: str, part: str, clock: Clock) -> list[RawTrain]:
@@ -100,7 +106,9 @@ def _trains_in_sheets(file: Path, kind: str, part: str, clock: Clock) -> list[Ra
     return [train for trains in found.values() for train in trains]
 
 
-def _assemble(found: list[RawTrain], clock: Clock, format_name: str, where: str) -> Recording:
+def _assemble(
+    found: list[RawTrain], clock: Clock, span: Span, format_name: str, where: str
+) -> Recording:
     """Clean, convert and check trains, the same way whatever they came from."""
     if not found or (format_name in ("text", "xlsx") and _only_a_header(found)):
         raise InputError(f"There are no spike times in {where}. Check that it was saved in full.")
@@ -112,28 +120,30 @@ def _assemble(found: list[RawTrain], clock: Clock, format_name: str, where: str)
             )
     stated = dict.fromkeys(train.unit for train in found)
     units = {unit: clock.settle(unit, where, strict=True) for unit in stated}
-    times, unsorted = {}, []
-    for train in found:
-        values = units[train.unit].to_seconds(_finite(train, units[train.unit], clock, where))
-        if (values[1:] < values[:-1]).any():
-            unsorted.append(train.name)
-            values = np.sort(values)
-        times[train.name] = values
+    times = {
+        train.name: units[train.unit].to_seconds(_finite(train, units[train.unit], clock, where))
+        for train in found
+    }
     _check_assumed([t for t in found if not units[t.unit].name], times, list(units.values()), where)
+    trains, unsorted = {}, []
+    stated_s = {train.name: train.observed_s for train in found}
+    for name, (values, observed) in observe(times, stated_s, span, where).items():
+        trains[name] = SpikeTrain(values, observed_s=observed)
+        if (values[1:] < values[:-1]).any():
+            unsorted.append(name)
 
     if unsorted:
         warn(
             f"The times in {where} were not in order, and are now sorted: {_some(unsorted)}. "
             "If several cells or trials follow one another there, label them, or they are mixed."
         )
-    repeats = {name: np.count_nonzero(t[1:] == t[:-1]) for name, t in times.items()}
+    repeats = {name: np.count_nonzero(np.diff(t.times_s) == 0) for name, t in trains.items()}
     if total := sum(repeats.values()):
         listing = _some([f"{count} in {name}" for name, count in repeats.items() if count])
         warn(f"There are {total} duplicate spike times in {where} ({listing}). All are kept.")
 
-    start, stop = _interval(found, list(times.values()))
     return Recording(
-        {name: SpikeTrain(values, start, stop) for name, values in times.items()},
+        trains,
         format_name,
         time_unit=", ".join(dict.fromkeys(unit.name or "s" for unit in units.values())),
         unit_source=_some(list(dict.fromkeys(unit.source for unit in units.values()))),
@@ -177,7 +187,7 @@ def _finite(train: RawTrain, unit: Unit, clock: Clock, where: str) -> NDArray[An
 def _check_assumed(
     assumed: list[RawTrain], times: dict[str, NDArray[np.float64]], units: list[Unit], where: str
 ) -> None:
-    trains = [times[train.name] for train in assumed if times[train.name].size]
+    trains = [np.sort(times[train.name]) for train in assumed if times[train.name].size]
     if not trains:
         return
     if other := next((unit for unit in units if unit.name not in (None, "s")), None):
@@ -190,14 +200,3 @@ def _check_assumed(
         evidence = f"they are whole numbers, beside a sample rate of {rate_hz:g} Hz"
         raise not_seconds(where, evidence, "samples")
     check_spikes_in_seconds(trains, where)
-
-
-def _interval(found: list[RawTrain], times: list[NDArray[np.float64]]) -> tuple[float, float]:
-    """The interval that the source states, widened to hold every spike; or else from zero."""
-    ends = [float(train[index]) for train in times if train.size for index in (0, -1)]
-    stated = [train.observed_s for train in found if train.observed_s is not None]
-    ends += [float(end) for each in stated for end in each.ravel() if np.isfinite(end)]
-    # Times that begin days after zero are on a wall clock, and nothing was observed before them.
-    if not ends or (min(ends) < DAY_S and len(stated) < len(found)):
-        ends.append(0.0)
-    return min(ends), max(ends)

@@ -24,11 +24,14 @@ def inspect_file(
     frame_rate_hz: float | None = None,
     channel: str | int | None = None,
     trace_unit: str | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
 ) -> Summary:
     """The trains, trials, stimulus and trace that the readers find in a file.
 
     ``trains`` is always there, though it may be empty. ``trials``, ``stimulus`` and ``trace`` are
-    None where the file holds none.
+    None where the file holds none. ``observed_s`` gives each train's observed intervals, over which
+    its rate is taken; `start_s` and `stop_s` limit them as in `read_recording`.
     """
     clock = Clock.of(time_unit, sample_rate_hz)
     file, _ = locate(path)
@@ -38,7 +41,7 @@ def inspect_file(
     summary |= dict.fromkeys(("trials", "stimulus", "trace"))
     found = False
     readers: list[Callable[[], Summary]] = [
-        lambda: _trains(path, flags),
+        lambda: _trains(path, flags | {"start_s": start_s, "stop_s": stop_s}),
         lambda: _trials(path, flags),
         lambda: _stimulus(path, flags | {"frame_rate_hz": frame_rate_hz}),
         lambda: _trace(path, channel, trace_unit, clock, named_only=found),
@@ -84,6 +87,7 @@ def _trains(path: FilePath, flags: dict[str, Any]) -> Summary:
         "trains": trains,
         "start_s": recording.start_s,
         "stop_s": recording.stop_s,
+        "observed_s": {name: train.observed_s.tolist() for name, train in recording.trains.items()},
         "time_unit": recording.time_unit,
         "unit_source": recording.unit_source,
     }
@@ -107,6 +111,7 @@ def _stimulus(path: FilePath, flags: dict[str, Any]) -> Summary:
     count, rows, cols = stimulus.frames.shape
     return {
         "stimulus": {
+            "name": stimulus.name,
             "n_frames": count,
             "n_rows": rows,
             "n_cols": cols,
@@ -123,6 +128,7 @@ def _trace(
     trace, channels, chosen = read_channel(path, channel, unit, clock, named_only=named_only)
     return {
         "trace": {
+            "name": trace.name,
             "n_sweeps": trace.values.shape[0],
             "n_samples": trace.values.shape[1],
             "rate_hz": trace.rate_hz,

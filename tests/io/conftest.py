@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 
 from lgnjax.io import read_recording
@@ -20,7 +22,9 @@ def times():
     """The times that a source holds, as plain lists by name."""
 
     def read(source, **flags):
-        trains = read_recording(source, **flags).trains
+        with warnings.catch_warnings():  # the span is no part of the answer
+            warnings.filterwarnings("ignore", ".* of the span of |The only negative time")
+            trains = read_recording(source, **flags).trains
         return {name: train.times_s.tolist() for name, train in trains.items()}
 
     return read

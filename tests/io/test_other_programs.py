@@ -9,6 +9,8 @@ from scipy.io import savemat
 from lgnjax.errors import InputError, LgnjaxWarning
 from lgnjax.io import inspect_file, read_recording, read_stimulus, read_trace, read_trials
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* of the span of")  # the trains start late
+
 RNG = np.random.default_rng(0)
 RETINA = np.round(20 + np.cumsum(0.002 + RNG.exponential(0.05, 60)), 4)
 LGN = np.round(RETINA[::2] + 0.003, 4)

@@ -19,7 +19,8 @@ def trains_in_folder(folder: Path, rate_is_given: bool) -> list[RawTrain]:
     """One train for each cluster; Phy's curated clusters come before Kilosort's templates."""
     if not (folder / "spike_times.npy").is_file():
         below = sorted(folder.glob("*/spike_times.npy"))
-        hint = f"Did you mean {below[0].parent}?" if below else "Name a file in it."
+        below = [file.parent for file in below] or sorted(folder.glob("sorting_cached.npz"))
+        hint = f"Did you mean {below[0]}?" if below else "Name a file in it."
         raise InputError(f"{folder} is a folder, but not Kilosort's: no spike_times.npy. {hint}")
     names = [n for n in ("spike_clusters.npy", "spike_templates.npy") if (folder / n).is_file()]
     if not names:

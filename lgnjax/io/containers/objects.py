@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.intervals import Intervals, as_intervals, intersection
+from lgnjax.data.trains import SpikeTrain, stated_s
 from lgnjax.errors import InputError
 from lgnjax.io.columns.cells import Column, Table
 from lgnjax.io.columns.clock import Unit
@@ -27,7 +27,7 @@ def trains_in_object(source: Any) -> list[RawTrain]:
         names = labels if len(set(labels)) == len(keys) else list(map(str, keys))
         trains = [_train(source[key], name) for key, name in zip(keys, names, strict=True)]
         for key, train in zip(keys, trains, strict=True):
-            train.alias, train.observed_s = str(key), _support(source)
+            train.alias, train.observed_s = str(key), _support_in(source, source[key])
         return trains
     if _is(source, "neo", "Block"):
         if len(source.segments) != 1:
@@ -92,17 +92,24 @@ def _column(name: str, series: Any) -> Column:
     return Column(name, series.to_numpy(object, na_value="").astype(str), WHERE)
 
 
-def _support(item: Any) -> NDArray[np.float64] | None:
+def _support(item: Any) -> Intervals | None:
     support = item.time_support
-    return np.array([[support.start[0], support.end[-1]]], np.float64) if len(support) else None
+    return np.column_stack([support.start, support.end]) if len(support) else None
+
+
+def _support_in(group: Any, member: Any) -> Intervals | None:
+    """The group's support, narrowed by the member's unless that only spans its spikes."""
+    shared, own = _support(group), _support(member)
+    if shared is None or own is None or not len(member):
+        return shared
+    is_default = np.array_equal(own, [[member.t[0], member.t[-1]]])
+    return shared if is_default else intersection(shared, own)
 
 
 def _train(item: Any, name: str) -> RawTrain:
     stated = Unit("s", "stated by the object")
     if isinstance(item, SpikeTrain):
-        return RawTrain(
-            name, item.times_s, stated, observed_s=np.array([[item.start_s, item.stop_s]])
-        )
+        return RawTrain(name, item.times_s, stated, observed_s=stated_s(item))
     if _is(item, "pynapple", "Ts") or _is(item, "pynapple", "Tsd"):
         return RawTrain(name, np.asarray(item.t), stated, observed_s=_support(item))
     if _is(item, "quantities", "Quantity") and not _is(item, "neo", "AnalogSignal"):
@@ -113,6 +120,8 @@ def _train(item: Any, name: str) -> RawTrain:
         if _is(item, "neo", "SpikeTrain"):
             ends = [end.rescale(item.units).magnitude for end in (item.t_start, item.t_stop)]
             interval = unit.to_seconds(np.array([ends]))
+            if "observed_s" in item.annotations:  # as `to_neo` notes the gaps
+                interval = intersection(interval, as_intervals(item.annotations["observed_s"]))
         return RawTrain(name, item.magnitude.ravel(), unit, observed_s=interval)
     if isinstance(item, list | tuple) and any(hasattr(time, "units") for time in item[:1]):
         raise InputError(f"Train {name!r} is a list of quantities. Make it one array with a unit.")

@@ -9,7 +9,7 @@ from pathlib import Path
 from lgnjax.errors import InputError
 from lgnjax.io.containers import matlab
 from lgnjax.io.containers.trees import Tree, add_group, add_npy, children
-from lgnjax.io.files import reading
+from lgnjax.io.files import open_hdf5, reading
 
 
 @contextmanager
@@ -33,9 +33,7 @@ def open_tree(file: Path, kind: str) -> Iterator[Tree]:
             matlab.add_version_5(tree, file)
             yield tree
     else:
-        import h5py
-
-        with reading(file, "MATLAB file" if tree.is_matlab else "HDF5 file"), h5py.File(file) as h5:
+        with reading(file, "MATLAB file" if tree.is_matlab else "HDF5 file"), open_hdf5(file) as h5:
             tree.is_matlab |= any("MATLAB_class" in item.attrs for _, item in children(h5))
             if tree.is_matlab:
                 matlab.add_version_73(tree, h5, "")

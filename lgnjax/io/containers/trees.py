@@ -16,6 +16,8 @@ from lgnjax.io.files import refuse_past_limit
 
 MAX_DEPTH = 16
 _RATE_NAMES = {"fs", "sr", "srate", "samplerate", "samplingrate", "samplingfrequency"}
+_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "1/s": 1.0, "1/ms": 1e3, "1/us": 1e6}
+_NWB_LINKS = ("electrode", "indexed_images", "indexed_timeseries")
 _UNIT_NAMES = {"timeunit", "timeunits", "unit", "units"}
 
 
@@ -128,9 +130,36 @@ class Tree:
         value = self.setting(near, names)
         return float(value) if isinstance(value, np.number) and np.isfinite(value) else None
 
+    def rate_hz(self, near: Variable) -> float | None:
+        """The sample rate beside a variable, in the unit that is stated for it (or in Hz)."""
+        for name in sorted(_RATE_NAMES):
+            rate = self.number(near, {name})
+            if rate is None or rate != self.number(near, _RATE_NAMES):
+                continue
+            said = self.setting(near, {f"{name}unit", f"{name}units"})
+            for variable in self._singles.get(name, []):
+                if said is None and variable.values.ravel()[0] == rate:
+                    own = variable.attributes.get("units", variable.attributes.get("unit", ""))
+                    said = as_text(own) if fold(as_text(own)) in _HZ else None
+            if said is not None and fold(str(said)) not in _HZ:
+                raise InputError(
+                    f"{self.where} gives its sample rate in {str(said)!r}, which is not a unit "
+                    "that lgnjax knows. Save it in Hz."
+                )
+            return rate * _HZ[fold(str(said or "Hz"))]
+        return None
+
+    def seconds(self, path: str) -> float | None:
+        """A single time that has its unit beside it, as Neo saves ``t_start``."""
+        value, said = self.variables.get(path), self.variables.get(f"{path}_units")
+        unit = TIME_UNITS.get(fold(as_text(said.values))) if said else None
+        if not (value and value.is_numeric and value.size == 1 and unit):
+            return None
+        return float(Unit(unit).to_seconds(value.values.ravel())[0])
+
     def unit_of(self, variable: Variable) -> Unit:
         """The unit of time that a variable's name, its attributes or a neighbour states."""
-        unit = Unit(rate_hz=self.number(variable, _RATE_NAMES))
+        unit = Unit(rate_hz=self.rate_hz(variable))
         own = {f"{variable.key}unit", f"{variable.key}units"}  # Neo's `times_units`
         for names in (own, {"timeunit", "timeunits"}, _UNIT_NAMES):
             said = self.setting(variable, names)
@@ -189,18 +218,22 @@ def add_group(tree: Tree, group: Any, path: str, inherited: dict[str, Any], seen
 
     seen.add(group.id)
     attributes = _attributes(group, inherited)
-    if isinstance(link := group.get("electrode", getlink=True), h5py.SoftLink):
-        attributes["electrode"] = link.path  # tells the sweeps of NWB's electrodes apart
+    links = {name: group.get(name, getlink=True) for name in _NWB_LINKS}
+    links = {name: link.path for name, link in links.items() if isinstance(link, h5py.SoftLink)}
+    attributes |= links  # what such a link leads to is listed under its own path
     for name, item in children(group):
         below = f"{path}/{name}".lstrip("/")
         if isinstance(item, h5py.Group):
-            if item.id not in seen:
+            if item.id not in seen and name not in links:
                 add_group(tree, item, below, attributes, seen)
         elif item.shape is None:
             continue
         elif h5py.check_string_dtype(item.dtype):
             text = partial(lambda data: np.array(data.asstr(errors="replace")[()], str), item)
             tree.add(Variable(below, item.shape, np.dtype("U8"), text))
+        elif h5py.check_ref_dtype(item.dtype) and item.ndim == 1:  # as the paths that they lead to
+            paths = partial(lambda data: [data.file[to].name if to else "" for to in data], item)
+            tree.add(Variable(below, item.shape, np.dtype("U8"), paths))
         elif h5py.check_vlen_dtype(item.dtype):  # a ragged array: one train in each row
             refuse_past_limit(1000 * item.size, f"The array {below}")
             for index, row in enumerate(np.ravel(item[()]) if item.shape else [item[()]]):

@@ -20,7 +20,7 @@ from lgnjax.io.columns.headings import (
     TRIALS_REMEDY,
     condition_rank,
 )
-from lgnjax.io.containers import nwb
+from lgnjax.io.containers import nwb, saved
 from lgnjax.io.containers.trees import Tree, Variable, as_text
 from lgnjax.io.containers.variables import is_named_as_train
 from lgnjax.io.files import AbsentError
@@ -30,7 +30,9 @@ _ONSETS = re.compile(r"stim|stimulus|(stim|stimulus|trial)(on|times|ontimes?)")
 
 def trials_in_tree(tree: Tree, part: str) -> tuple[Table, Unit]:
     if nwb.is_nwb(tree):
-        return nwb.trials_table(tree, part), nwb.SECONDS
+        return nwb.trials_table(tree, part)
+    if not part and saved.is_pynapple(tree):
+        raise AbsentError(f"{tree.where} holds a time support, but no trials. {TRIALS_REMEDY}")
     return _table_in(tree, part)
 
 

@@ -1,20 +1,25 @@
 """Which variables of a NumPy, HDF5 or MATLAB file are spike trains."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.errors import InputError, warn
+from lgnjax.errors import InputError, unknown, warn
 from lgnjax.io.columns.cells import Column, Table, is_whole, to_label
-from lgnjax.io.columns.headings import CONDITION, LABEL, SIDE, SITE, SPIKE, TIME, heading
+from lgnjax.io.columns.headings import CONDITION, LABEL, SIDE, SITE, SPIKE, TIME, TRIAL, heading
 from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, is_even, runs_across, trains_in_table
 from lgnjax.io.containers.trees import Tree, Variable, as_text
 from lgnjax.io.files import AbsentError
+from lgnjax.io.tables.read import choose_columns
 
 _CELLS = SPIKE | {"retina", "retinal", "rgc", "lgn", "pre", "post"}
 _CELLS |= {"unit", "cell", "neuron", "train"}
+# What is measured of each spike, and says nothing of whose it is.
+_MEASURES = frozenset({"amp", "amps", "amplitude", "amplitudes", "peak", "valley", "width"})
+_MEASURES |= {"energy", "depth", "depths", "frame", "frames"}
 
 
 def trains_in_tree(tree: Tree, part: str) -> list[RawTrain]:
@@ -103,22 +108,75 @@ def _times_and_labels(
             vectors.append(Variable.holding(codes.path, codes.values[:, 0]))
     named = [v for v in vectors if v.heading.rank(LABEL + SITE) is not None and v not in wanted]
     for time in wanted:
+        if time.ndim != 1:
+            continue
         timed = time.heading.has(TIME) or time.heading.time_unit
-        fitting = [label for label in named if label.size == time.size]
+        beside = [v for v in vectors if v.size == time.size and v is not time]
+        fitting = [label for label in beside if label in named]
         if time.heading.is_time and not fitting:  # labels of any name, such as Brian's `i`
-            fitting = [v for v in vectors if v.size == time.size and v is not time and _repeats(v)]
-        if time.ndim == 1 and fitting and (timed or time.size > 10):
-            columns = [
-                Column(v.heading.text, v.values.ravel(), tree.where) for v in (time, *fitting)
-            ]
-            return time, trains_in_table(Table(columns, tree.where), tree.unit_of(time))
+            fitting = [v for v in beside if _repeats(v) and not v.heading.is_side]
+            fitting = fitting or [v for v in beside if v.key in ("index", "idx") and _repeats(v)]
+        trials = [v for v in beside if v.heading.rank(TRIAL) is not None and _repeats(v)]
+        if (fitting or (trials and timed)) and (timed or time.size > 10):
+            columns = dict.fromkeys((time, *fitting, *trials))
+            trains = trains_in_table(_table_of(tree, columns), tree.unit_of(time))
+            _warn_of_unused(tree, time, fitting, [v for v in beside if v not in columns])
+            return time, trains
+        if is_named_as_train(time):
+            _warn_of_unused(tree, time, [], [v for v in beside if v not in wanted])
     return None
 
 
+def _table_of(tree: Tree, vectors: Iterable[Variable]) -> Table:
+    columns = [Column(v.heading.text, v.values.ravel(), tree.where) for v in vectors]
+    return Table(columns, tree.where)
+
+
 def _repeats(variable: Variable) -> bool:
-    if variable.heading.is_side or not (variable.dtype.kind == "U" or variable.is_numeric):
+    """Whether a vector could be labels: text or whole numbers, each used twice on average."""
+    if not (variable.dtype.kind == "U" or variable.is_numeric):
         return False
     return is_whole(variable.values) and 2 * np.unique(variable.values).size <= variable.size
+
+
+def _warn_of_unused(
+    tree: Tree, time: Variable, used: list[Variable], unused: list[Variable]
+) -> None:
+    """Say so if a vector beside the times would part the trains further."""
+
+    def count(labels: list[Variable]) -> int:
+        codes = [np.unique(v.values.ravel(), return_inverse=True)[1] for v in labels]
+        return np.unique(codes, axis=1).shape[1] if codes else 1
+
+    for other in unused:
+        if other.heading.has(_MEASURES) or not _repeats(other):
+            continue
+        if count([*used, other]) > count(used):
+            roles = ",".join(f"train={v.heading.text}" for v in (other, *used))
+            kept = "".join(f",train={v.heading.text}" for v in used)
+            prefix = f":{time.parent}{'/' * bool(time.parent)}time={time.heading.text}"
+            warn(
+                f"In {tree.where}, {other.path} has a value for each of the times in {time.path}, "
+                f"and may tell trains apart that are now merged. To part them, add "
+                f"{prefix},{roles} to the file's name; to keep them merged, {prefix}{kept}."
+            )
+            return
+
+
+def chosen_trains(tree: Tree, group: str, choices: dict[str, list[str]]) -> list[RawTrain]:
+    """The trains that ``:time=t,train=i`` picks among the vectors of a group."""
+    vectors = {v.heading.text: v for v in tree.under(group) if v.parent == group and v.ndim <= 1}
+    names = list(dict.fromkeys(name for names in choices.values() for name in names))
+    for name in names:
+        if name not in vectors:
+            raise unknown("variable", name, vectors)
+    if "time" not in choices or len({vectors[name].size for name in names}) > 1:
+        raise InputError(
+            f"To choose from {tree.where}, add :time=NAME,train=NAME to its name, with a vector "
+            f"of times and a label for each. It holds: {tree.listing}."
+        )
+    table = choose_columns(_table_of(tree, [vectors[name] for name in names]), choices)
+    return trains_in_table(table, tree.unit_of(vectors[choices["time"][0]]))
 
 
 def _trains_in(tree: Tree, variable: Variable, sure: bool) -> list[RawTrain]:
