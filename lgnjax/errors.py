@@ -3,8 +3,12 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
 
 
 class InputError(ValueError):
@@ -25,7 +29,20 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, LgnjaxWarning, stacklevel=level)
+    warnings.warn(_reword.get()(message), LgnjaxWarning, stacklevel=level)
+
+
+@contextmanager
+def reworded(change: Callable[[str], str]) -> Iterator[None]:
+    """Pass each error and warning through `change`, where its remedy is spelt another way."""
+    token = _reword.set(change)
+    try:
+        yield
+    except InputError as error:
+        error.args = (change(str(error)),)
+        raise
+    finally:
+        _reword.reset(token)
 
 
 def unknown(kind: str, name: str, known: Iterable[str], *, most: int = 30) -> InputError:

@@ -1,9 +1,12 @@
 """The ``lgnjax`` command."""
 
+import errno
 import functools
+import io
 import sys
 import warnings
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -21,7 +24,7 @@ from lgnjax.cli import (
     tuning,
 )
 from lgnjax.cli.console import stderr
-from lgnjax.cli.startup import keep_compiled_code
+from lgnjax.cli.startup import heal_cache, keep_compiled_code
 from lgnjax.errors import InputError, LgnjaxWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -64,6 +67,8 @@ app.add_typer(analyze, name="analyze")
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2 and no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack τ or 網
     with warnings.catch_warnings():
         warnings.simplefilter("default", LgnjaxWarning)
         warnings.showwarning = _show_warning
@@ -71,14 +76,29 @@ def main(arguments: list[str] | None = None) -> None:
         if "jax" not in sys.modules:
             keep_compiled_code()
         try:
-            app(arguments, prog_name="lgnjax")
+            try:
+                app(arguments, prog_name="lgnjax")
+            finally:
+                with suppress(BrokenPipeError):
+                    sys.stdout.flush()
         except InputError as error:
-            stderr.print(f"error: {error}")
-            sys.exit(2)
+            _fail(str(error))
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            with suppress(OSError):
+                sys.stdout.close()  # or Python tries its rest again as it exits
+            _fail(f"There is no room for {error.filename or 'the output'}. Free some space.")
+
+
+def _fail(message: str) -> NoReturn:
+    stderr.print(f"error: {message}")
+    sys.exit(2)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say_once(f"warning: {message}")
+    if not heal_cache(str(message)):
+        _say_once(f"warning: {message}")
 
 
 @functools.cache  # Python's own record of shown warnings is lost whenever a library sets a filter

@@ -5,6 +5,7 @@ import gc
 import hashlib
 import os
 import platform
+import re
 import sys
 import warnings
 from contextlib import suppress
@@ -14,6 +15,7 @@ from pathlib import Path
 from lgnjax import deferred
 
 _OBJECTS_UNCOLLECTED = 50_000
+_CACHE = "persistent compilation cache"
 _TURN_S = 2e-4  # how long a simulating thread waits for the interpreter, between two of its calls
 
 
@@ -22,8 +24,21 @@ def keep_compiled_code() -> None:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(home, "lgnjax", _processor())))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    # A cache that is full, damaged or read-only costs some time, and nothing else.
-    warnings.filterwarnings("ignore", ".*persistent compilation cache")
+    warnings.filterwarnings("always", f".*{_CACHE}")
+
+
+def heal_cache(warning: str) -> bool:
+    """Whether this is JAX's warning of a cache that is full, damaged or read-only.
+
+    That costs some time, and nothing else. JAX never replaces an entry, so one that it cannot read
+    is removed here, with the others of that name.
+    """
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if folder and (found := re.match(rf"Error reading {_CACHE} entry for '([\w.-]+)'", warning)):
+        for entry in Path(folder).glob(f"{found[1]}-*-cache"):
+            with suppress(OSError):
+                entry.unlink()
+    return _CACHE in warning
 
 
 def tune_interpreter() -> None:

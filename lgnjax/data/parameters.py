@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 import typing
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self, dataclass_transform
@@ -17,6 +18,8 @@ NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+_QUOTED = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?|true|false")
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -56,7 +59,9 @@ class Parameters:
             return adapters[name].validate_python(_plain(value))
         except ValidationError as error:
             need = error.errors()[0]["msg"].replace("Input should", "it must", 1)
-            raise InputError(f"{prefix}{name} is {value!r}, but {need}.") from None
+            is_quoted = isinstance(value, str) and _QUOTED.fullmatch(value) and "valid" in need
+            hint = " Write it without quotes." if is_quoted else ""
+            raise InputError(f"{prefix}{name} is {value!r}, but {need}.{hint}") from None
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any], prefix: str = "") -> Self:

@@ -1,5 +1,7 @@
 """Public example recordings, pinned by commit and checksum."""
 
+import shutil
+import tempfile
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -97,7 +99,10 @@ def _fetch(example: str, digest: str, folder: Path, mirror: str | None) -> Path:
     level = logger.level
     logger.setLevel("WARNING")
     try:
-        pooch.retrieve(url, f"sha256:{digest}", file.name, file.parent)
+        with tempfile.TemporaryDirectory(dir=file.parent) as scratch:
+            private = pooch.retrieve(url, f"sha256:{digest}", "download", scratch)
+            # Pooch's file is for its owner alone, and a copy follows the umask.
+            Path(shutil.copyfile(private, Path(scratch, file.name))).replace(file)
     except OSError as error:
         raise InputError(
             f"Could not download {url}: {error}. Check the connection, or pass --mirror."

@@ -1,5 +1,6 @@
 """Sweep definitions as they are written: reading them, and applying overrides."""
 
+import difflib
 import math
 import os
 import tomllib
@@ -9,15 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from lgnjax.errors import InputError, unknown, warn
-from lgnjax.io import read_text
 from lgnjax.sweep.catalog import bundled
 from lgnjax.sweep.grid import MAX_POINTS, RANGE_KEYS, axis_length, axis_values
+from lgnjax.sweep.toml_file import quoting_lines, read_toml
 
 Values = dict[str, Any]
 """Settings by dotted key, such as ``{"trials": 8, "model.v_epsp": 0.7}``."""
 
 DefinitionSource = str | os.PathLike[str] | Mapping[str, Any]
 
+_MOST_DOTS = 8
 _TABLES = ("input", "model", "grid", "cases")
 
 
@@ -46,11 +48,18 @@ def load_definition(
         definition, written = Definition("sweep", Path()), source
     else:
         path = _find(source)
-        definition, written = Definition(path.stem, path.parent, path), _parse_toml(path)
+        definition, written = Definition(path.stem, path.parent, path), read_toml(path)
+    with quoting_lines(definition.file, overrides or ()):
+        _fill(definition, written, overrides or {})
+    return definition
+
+
+def _fill(definition: Definition, written: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
+    _check_table_names(written)
     _check_case_names(written.get("cases"))
     for key, value in _flatten(written):
         _assign(definition, key, value)
-    changes = dict(_flatten(overrides or {}))
+    changes = dict(_flatten(overrides))
     if "model.fit" in changes:  # a fit names its own model
         definition.values.pop("model.name", None)
     for key, value in changes.items():
@@ -58,7 +67,6 @@ def load_definition(
     _check_shape(definition)
     _warn_of_kept_values(definition, changes)
     definition.grid = {key: axis_values(key, axis) for key, axis in definition.grid.items()}
-    return definition
 
 
 def parse_overrides(assignments: Sequence[str]) -> Values:
@@ -73,6 +81,8 @@ def parse_overrides(assignments: Sequence[str]) -> Values:
             overrides[key] = text if is_name else tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             overrides[key] = text
+        except RecursionError:
+            raise InputError(f"--set {key} is nested too deeply. Use one flat list.") from None
     return overrides
 
 
@@ -87,22 +97,18 @@ def _find(source: str | os.PathLike[str]) -> Path:
     raise unknown("sweep", str(source), bundled())
 
 
-def _parse_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        remedy = "Correct that line."
-        if "\\" in text:
-            remedy += " Write a Windows path with forward slashes, or in 'single quotes'."
-        if any(quote in text for quote in "“”‘’"):
-            remedy += " Use straight quotes, not curly ones."
-        raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+def _check_table_names(written: Mapping[str, Any]) -> None:
+    for name, value in written.items():
+        is_misspelt = difflib.get_close_matches(str(name).lower(), _TABLES, cutoff=0.75)
+        if isinstance(value, Mapping) and name not in _TABLES and is_misspelt:
+            raise InputError(f"Unknown table [{name}]. Did you mean [{is_misspelt[0]}]?")
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
         key = f"{prefix}{name}"
+        if key.count(".") > _MOST_DOTS:
+            raise InputError(f"The key {key} is nested too deeply. Write it like model.v_epsp.")
         if not isinstance(value, Mapping):
             yield key, os.fspath(value) if isinstance(value, os.PathLike) else value
         elif not value or (key.startswith("grid.") and RANGE_KEYS & value.keys()):

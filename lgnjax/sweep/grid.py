@@ -1,5 +1,6 @@
 """The values along one axis of a grid."""
 
+import reprlib
 from typing import Annotated, Any
 
 import numpy as np
@@ -46,8 +47,8 @@ def axis_values(key: str, written: Any) -> list[Any]:
     for value in values:
         if not isinstance(value, str | int | float):
             raise InputError(
-                f"grid.{key} holds {value!r}, but a grid takes numbers, text and true or false. "
-                "Vary anything else with [cases]."
+                f"grid.{key} holds {reprlib.repr(value)}, but a grid takes numbers, text and "
+                "true or false. Vary anything else with [cases]."
             )
         if value in seen:
             raise InputError(f"grid.{key} holds {value!r} twice. Give each value once.")
@@ -57,6 +58,11 @@ def axis_values(key: str, written: Any) -> list[Any]:
 
 def _range(key: str, written: dict[str, Any]) -> _Range:
     prefix = f"grid.{key}."
+    if "step" in written:
+        raise InputError(
+            f"{prefix}step is not a key. A range takes num, the number of values with both ends: "
+            "{ start = 0.5, stop = 0.9, num = 5 } has steps of 0.1."
+        )
     values = {name: _Range.checked(name, value, prefix) for name, value in written.items()}
     if missing := [name for name in ("start", "stop", "num") if name not in values]:
         raise InputError(f"{prefix}{missing[0]} is missing. A range needs start, stop and num.")

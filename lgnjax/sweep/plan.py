@@ -16,6 +16,7 @@ from lgnjax.sweep.definition import DefinitionSource, load_definition
 from lgnjax.sweep.identity import Identity
 from lgnjax.sweep.resolve import resolve
 from lgnjax.sweep.tasks import Block, Setting, Task
+from lgnjax.sweep.toml_file import quoting_lines
 
 _MAX_TRIALS = 2**31
 _MAX_NEURON_STEPS = 1e16  # months, on any one machine
@@ -29,7 +30,9 @@ class Plan:
     def __init__(
         self, source: DefinitionSource, overrides: Mapping[str, Any] | None = None
     ) -> None:
-        self.sweep = resolve(load_definition(source, overrides))
+        definition = load_definition(source, overrides)
+        with quoting_lines(definition.file, overrides or ()):
+            self.sweep = resolve(definition)
         self.identity = Identity(self.sweep)
         self.n_points, self.coordinates = self.sweep.n_points, self.sweep.coordinates
         self._group_of = self._group()

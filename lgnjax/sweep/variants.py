@@ -1,12 +1,13 @@
 """From dotted keys to the objects that they describe: an experiment, its input and a model."""
 
 import functools
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lgnjax import io
-from lgnjax.errors import InputError, unknown
+from lgnjax.errors import InputError, reworded, unknown
 from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.experiments.registry import EXPERIMENTS, find_experiment
@@ -81,7 +82,8 @@ class VariantMaker:
 
     def recording(self, files: InputFiles | None) -> Any:
         if files is not None and files not in self._recordings:
-            self._recordings[files] = self.experiment_class.read(files)
+            with reworded(_flags_as_keys):
+                self._recordings[files] = self.experiment_class.read(files)
         return self._recordings[files]
 
     def _located(self, key: str, written: Any) -> str:
@@ -140,6 +142,22 @@ class VariantMaker:
         if path not in self._fits:
             self._fits[path] = load_fit(path)
         return self._fits[path]
+
+
+def _flags_as_keys(message: str) -> str:
+    """Advice as a definition takes it: ``--time-unit ms`` is ``input.time_unit="ms"``."""
+
+    def as_key(flag: re.Match[str]) -> str:
+        if (name := flag["name"].replace("-", "_")) not in InputFiles.names():
+            return flag[0]
+        value = f'"{text}"' if (text := flag["value"] or "").isalpha() else text
+        verb = flag["verb"] and ("Set " if flag["verb"].istitle() else "set ")
+        return f"{verb or ''}input.{name}" + (f"={value}" if value else "")
+
+    value = r"(?: (?P<value>(?:s|ms|us|samples|-?\d+(?:\.\d+)?)\b))?"
+    return re.sub(
+        rf"(?P<verb>\b(?:[Pp]ass|[Aa]dd|[Gg]ive) )?--(?P<name>[a-z-]+){value}", as_key, message
+    )
 
 
 def _with_grid_hint(error: InputError, values: Values) -> InputError:

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import os
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
@@ -76,6 +77,15 @@ def test_fetch_downloads_once_and_gives_credit(cli, served):
     Path("data/awake/cat.csv").write_text("edited")
     assert "differs" in cli("fetch", "all").stderr
     assert Path("data/awake/cat.csv").read_text() == "edited"
+
+
+def test_fetched_files_follow_the_umask(cli, served):
+    before = os.umask(0o002)
+    try:
+        cli("fetch", "cat")
+    finally:
+        os.umask(before)
+    assert Path("data/awake/cat.csv").stat().st_mode & 0o777 == 0o664
 
 
 def test_fetch_from_a_mirror(cli, served, tmp_path):

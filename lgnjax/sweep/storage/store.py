@@ -8,10 +8,12 @@ from __future__ import annotations
 import json
 import os
 import platform
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -113,41 +115,54 @@ def is_given_up(path: Path, manifest: Manifest | None) -> bool:
     return bool(manifest and manifest.replaces and manifest.replaces == checksum(path))
 
 
-def read_result(path: Path) -> xr.Dataset:
-    read_attributes(path)
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
     try:
         with path.open("rb") as file:
-            return xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False).drop_encoding()
-    except (OSError, RuntimeError, KeyError) as error:
-        raise InputError(f"{path} is damaged ({error}). Run its sweep with --force.") from None
+            yield file
+    except (InputError, Warning):
+        raise
+    except PermissionError:
+        raise InputError(f"{path} cannot be read: permission denied.") from None
+    except Exception as error:  # a wrong byte can raise nearly anything in HDF5 and xarray
+        raise InputError(
+            f"{path} is damaged, or is not a whole HDF5 file ({error}). Give the .h5 file that "
+            "lgnjax run wrote, or run its sweep again with --force."
+        ) from None
+
+
+def read_result(path: Path) -> xr.Dataset:
+    read_attributes(path)
+    with _opened(path) as file:
+        result = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
+        if "status" not in result:
+            raise KeyError("it has no status")
+        return result.drop_encoding()
 
 
 def read_keyed(path: Path) -> tuple[xr.Dataset, Keys, dict[str, str]] | None:
     """What `save_result` was given; None if another program has saved it again, or added to it."""
     result = read_result(path)
-    with path.open("rb") as file, h5py.File(file, "r") as root:
+    with _opened(path) as file, h5py.File(file, "r") as root:
         if _POINTS not in root:
             return None
-        keys, reasons = root[_POINTS]["keys"][:], root[_POINTS].attrs["reasons"]
+        keys, reasons = root[_POINTS]["keys"][:], json.loads(root[_POINTS].attrs["reasons"])
     swept = result["status"].dims
     if any(x.dims[: len(swept)] != swept for x in result.data_vars.values()):
         return None
-    return result, keys.view(KEY).ravel(), json.loads(reasons)
+    return result, keys.view(KEY).ravel(), reasons
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Give the .h5 file that lgnjax run wrote.")
-    try:
-        with path.open("rb") as file, h5py.File(file, "r") as root:
-            attributes = dict(root.attrs)
-    except OSError as error:
-        raise InputError(
-            f"{path} is not a whole HDF5 file ({error}). Give the .h5 file that lgnjax run wrote."
-        ) from None
-    if str(attributes.get("format")) != "lgnjax sweep":
-        raise InputError(f"{path} is not a sweep result. For a recording, use lgnjax inspect.")
-    require_known_version(path, attributes["format_version"].item())
+    with _opened(path) as file, h5py.File(file, "r") as root:
+        attributes = dict(root.attrs)
+        if str(attributes.get("format")) != "lgnjax sweep":
+            raise InputError(f"{path} is not a sweep result. For a recording, use lgnjax inspect.")
+        require_known_version(path, attributes["format_version"].item())
+        for name in ("definition", "models", "input_sha256", "headline", "versions"):
+            json.loads(attributes[name].encode())  # HDF5 keeps no checksum of text
     return attributes
 
 
