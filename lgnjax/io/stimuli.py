@@ -1,14 +1,13 @@
 """The reader of visual stimuli."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.errors import InputError, warn
-from lgnjax.io.columns.cells import Table
+from lgnjax.io.columns.cells import Column, Table, counts_rows, is_steady, rises, time_axes
 from lgnjax.io.columns.clock import Clock, check_rate
 from lgnjax.io.columns.headings import DURATION, LIGHT, START, STOP
 from lgnjax.io.columns.layouts import unit_of
@@ -27,6 +26,8 @@ from lgnjax.io.files import (
 )
 from lgnjax.io.onsets import onsets_in_seconds, timed_frames
 from lgnjax.io.tables.read import read_tables
+
+_LUMINANCE = frozenset({"luminance", "lum", "intensity"})
 
 
 def read_stimulus(
@@ -64,23 +65,29 @@ def read_stimulus(
 def _full_field(tables: list[Table], rate_hz: float | None, clock: Clock) -> Stimulus:
     """A column of light levels, with a column of onsets or at the given rate."""
     for table in tables:
-        timed = [c for c in table.columns if c.heading.is_time or c.heading.has(START - {"on"})]
-        time = next(iter(table.chosen.get("time", timed)), None)
+        timed = [c for c in table.columns if c.heading.is_time or c.heading.is_onset]
+        timed = [c for c in timed if c.heading.has(START - {"on"}) or c.heading.is_time or rises(c)]
+        time = next(iter(table.chosen.get("time") or timed or time_axes(table)), None)
         rest = [column for column in table.columns if column is not time and not column.is_text]
         named = [c for c in rest if c.heading.has((LIGHT | {"contrast"}) - {"frames"})]
         if any(column.heading.has(STOP | DURATION) for column in rest):  # a table of trials
             named = []
-        elif time and not _is_steady(time.filled):  # spikes, each with the stimulus that was on
-            named = [c for c in named if c.heading.has(frozenset({"luminance", "intensity"}))]
-        levels = table.chosen.get("") or named or (rest if rate_hz and not time else [])
+        elif time and not is_steady(time.filled, 0.25):  # spikes, each with the stimulus then on
+            named = [c for c in named if c.heading.has(_LUMINANCE)]
+        chosen = table.chosen.get("stimulus") or table.chosen.get("")
+        levels = chosen or named or (rest if rate_hz and not time else [])
         if len(levels) == 1:
             break
     else:
-        raise AbsentError(
-            f"{table.where} has the columns {table.listing}, not frames. For a full-field "
-            "stimulus, give the columns time_s and luminance, or add :COLUMN to the file's name."
-        )
+        raise _no_frames(table, time, levels or rest)
     if time is None:
+        clocks = [column for column in rest if column not in levels and _may_be_onsets(column)]
+        if clocks and not rate_hz:
+            raise AbsentError(
+                f"{table.where} names no column as the frames' onsets. If they are in "
+                f"{table.name_of(clocks[0])}, put {table.selector(('time', clocks[0]))} after the "
+                "file's name. If frames were shown evenly from time zero, pass --frame-rate-hz."
+            )
         return timed_frames(levels[0].filled.reshape(-1, 1, 1), None, rate_hz, table.where)
     if rate_hz:
         warn(f"{table.where} holds the frames' onsets, so --frame-rate-hz is not used.")
@@ -91,10 +98,20 @@ def _full_field(tables: list[Table], rate_hz: float | None, clock: Clock) -> Sti
     return timed_frames(levels[0].numbers[rows].reshape(-1, 1, 1), onsets, None, table.where)
 
 
-def _is_steady(times: NDArray[Any]) -> bool:
-    """Whether times come as frames do, but for jitter and a few pauses."""
-    steps = np.diff(times)
-    return bool(steps.size and np.mean(np.isclose(steps, np.median(steps), rtol=0.25)) > 0.9)
+def _may_be_onsets(column: Column) -> bool:
+    return rises(column) and not counts_rows(column)
+
+
+def _no_frames(table: Table, time: Column | None, others: list[Column]) -> AbsentError:
+    """The refusal, with the selector for the likeliest columns."""
+    remedy = "For a full-field stimulus, give the columns time_s and luminance."
+    levels = [column for column in others if not column.has_fractions or not rises(column)]
+    levels = [column for column in levels if not counts_rows(column)]
+    if levels and not {"", "stimulus"} & table.chosen.keys():
+        onsets = [] if time else [c for c in others if c not in levels and _may_be_onsets(c)][:1]
+        selector = table.selector(*(("time", c) for c in onsets), ("stimulus", levels[0]))
+        remedy += f" Or name the column of light levels after the file's name, as in {selector}"
+    return AbsentError(f"{table.where} has the columns {table.listing}, not frames. {remedy}")
 
 
 def _read_video(file: Path, rate_hz: float | None) -> Stimulus:

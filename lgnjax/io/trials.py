@@ -27,7 +27,7 @@ from lgnjax.io.columns.headings import (
     TRIALS_REMEDY,
     condition_rank,
 )
-from lgnjax.io.columns.layouts import unit_of
+from lgnjax.io.columns.layouts import is_beside_trains, unit_of
 from lgnjax.io.containers.reader import open_tree
 from lgnjax.io.containers.trials import trials_in_tree
 from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate
@@ -59,20 +59,35 @@ def read_trials(
     group, _, choices = part.rpartition("/") if "=" in part else (part, "", "")
     with open_tree(file, kind) as tree:
         table, unit = trials_in_tree(tree, group)
+        table.part = part and part + ("," if choices else "/")
         return _trials(choose_columns(table, parse_choices(choices)), unit, clock)
 
 
-def _column(table: Table, role: str, words: frozenset[str]) -> Column | None:
+def _column(
+    table: Table, role: str, words: frozenset[str], start: Column | None = None
+) -> Column | None:
+    """The one column with this role. ``grating.stopped`` goes with ``grating.started``."""
     if role in table.chosen:
         return table.chosen[role][0]
     found = [column for column in table.columns if column.heading.has(words)]
+    found = [column for column in found if column is not start]
+    found = [column for column in found if column.is_filled.any()] or found[: start is None]
+    if start:
+        stem = set(start.heading.words) - START
+        found = [column for column in found if set(column.heading.words) - words == stem] or found
     found = [column for column in found if set(column.heading.words) <= words | _PLAIN] or found
     if len(found) > 1:
-        raise InputError(
-            f"Any of {', '.join(map(table.name_of, found))} in {table.where} may be the trials' "
-            f"{role}. Add :{role}=COLUMN to the file's name."
-        )
+        # Intervals beside trains are no fault of the file, unless trials were asked for.
+        fault = AbsentError if is_beside_trains(table, found[0]) else InputError
+        raise fault(_several(table, found, role))
     return found[0] if found else None
+
+
+def _several(table: Table, found: list[Column], role: str) -> str:
+    return (
+        f"Any of {table.names_of(found)} in {table.where} may be the trials' {role}. "
+        f"Choose one after the file's name, as in {table.selector((role, found[0]))}"
+    )
 
 
 def _timing(table: Table) -> tuple[Column | None, Column | None, Column | None]:
@@ -90,12 +105,12 @@ def _timing(table: Table) -> tuple[Column | None, Column | None, Column | None]:
             if apart and (stops > starts).all()
             else (None, None, None)
         )
-    stop = None if "duration" in table.chosen else _column(table, "stop", STOP)
+    stop = None if "duration" in table.chosen else _column(table, "stop", STOP, start)
     if stop and (
         "stop" in table.chosen or set(stop.heading.words) <= STOP | _PLAIN | {"stim", "stimulus"}
     ):
         return start, stop, None
-    if length := _column(table, "duration", DURATION):  # `x_offset` beside it is no stop
+    if length := _column(table, "duration", DURATION, start):  # `x_offset` beside it is no stop
         return start or next((c for c in columns if c.heading.is_time), None), None, length
     return start, stop, None
 
@@ -106,9 +121,12 @@ def _trials(table: Table, unit: Unit, clock: Clock) -> Trials:
     if start and not (stop or length):
         length = _until_the_next(table, start, unit.or_in(start.heading))
     end = stop or length
-    if not (start and end):
+    if not (start and end) or "stimulus" in table.chosen:
+        roles = [role for role in ("start", "stop", "condition") if role not in table.chosen]
+        unnamed = ",".join(f"{role}=COLUMN" for role in roles)
         raise AbsentError(
-            f"{table.where} has the columns {table.listing}, not trials. {TRIALS_REMEDY}"
+            f"{table.where} has the columns {table.listing}, not trials. {TRIALS_REMEDY} "
+            f"Or name them after the file's name: :{table.part}{unnamed}"
         )
     if table.cut_short:
         raise InputError(f"The last line of {table.where} is incomplete. It may be truncated.")
@@ -123,7 +141,17 @@ def _trials(table: Table, unit: Unit, clock: Clock) -> Trials:
     start_s, stop_s = first.to_seconds(start.numbers[rows]), second.to_seconds(end.numbers[rows])
     if length:
         stop_s = start_s + stop_s
-    condition = _condition(table, [column for column in columns if column not in (start, end)])
+    others = [column for column in columns if column not in (start, end)]
+    if not rows.all() and is_beside_trains(table, start):
+        if rows.sum() == 1 and "start" not in table.chosen:
+            raise AbsentError(f"{table.where} holds one interval, not trials. {TRIALS_REMEDY}")
+        others = [  # a train is no condition
+            column
+            for column in others
+            if condition_rank(column.heading.words) is not None
+            or np.array_equal(column.is_filled, rows)
+        ]
+    condition = _condition(table, others)
     try:
         trials = Trials(start_s, stop_s, _values(condition, rows) if condition else None)
     except InputError as error:
@@ -184,10 +212,7 @@ def _condition(table: Table, columns: list[Column]) -> Column | None:
     likely = [c for c in varied if condition_rank(c.heading.words) is not None]
     found = [c for c in named if c in varied] or likely or named or varied or columns[:1]
     if len(found) > 1:
-        raise InputError(
-            f"Any of {', '.join(map(table.name_of, found))} in {table.where} may be the condition. "
-            f"Add :condition={table.name_of(found[0])}, or another, to the file's name."
-        )
+        raise InputError(_several(table, found, "condition"))
     return found[0] if found else None
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError
-from lgnjax.io.columns.headings import Heading, heading, unquote
+from lgnjax.io.columns.headings import SPIKE, TIME, Heading, heading, unquote
 
 SEPARATOR = "\0"  # between the cells of a block; no text that we accept holds it
 _MISSING = {
@@ -98,6 +98,13 @@ def to_label(cell: str) -> str:
     return "" if text.lower() == "nan" else text
 
 
+class Signal(NamedTuple):
+    """A sampled channel, as the header of an acquisition program's export names it."""
+
+    name: str
+    unit: str | None
+
+
 @dataclass(eq=False)
 class Column:
     """A named column of an array or a file, with NaN or blanks where cells are empty."""
@@ -126,9 +133,19 @@ class Column:
         distinct, codes = np.unique(self.data, return_inverse=True)
         return [str(label) for label in distinct], codes
 
+    def head(self, count: int) -> list[str]:
+        """The first cells."""
+        return [str(cell) for cell in self.data[:count]]
+
     @property
     def has_fractions(self) -> bool:
         return not self.is_text and not is_whole(self.data)
+
+    @property
+    def is_filled(self) -> NDArray[np.bool_]:
+        """For each row, whether its cell holds a value."""
+        cells, codes = self.labels
+        return np.array([not is_missing(cell) for cell in cells], bool)[codes]
 
     @property
     def filled(self) -> NDArray[Any]:
@@ -220,13 +237,34 @@ class Table:
     chosen: dict[str, list[Column]] = field(default_factory=dict)  # by the user, under each role
     cut_short: bool = False  # the last line is incomplete
     sheet: str = ""
+    signals: dict[Column, Signal] = field(default_factory=dict)
+    part: str = ""  # what a further choice of columns must follow, as in ``Sheet2/`` or ``time=2,``
 
     def name_of(self, column: Column) -> str:
         return column.heading.text or str(self.columns.index(column) + 1)
 
     @property
     def listing(self) -> str:
-        return ", ".join(self.name_of(column) for column in self.columns[:12])
+        return self.names_of(self.columns)
+
+    def names_of(self, columns: list[Column]) -> str:
+        more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
+        return ", ".join(map(self.name_of, columns[:12])) + more
+
+    def selector(self, *choices: tuple[str, Column]) -> str:
+        """What to write after the file's name to give columns these roles, besides those chosen.
+
+        A heading that a shell or the selector would cut up is replaced by the column's number.
+        """
+        items = []
+        for role, column in choices:
+            name = column.heading.name
+            is_unique = [other.heading.name for other in self.columns].count(name) == 1
+            if not (is_unique and re.fullmatch(r"[\w.-]+", name)):
+                name = str(self.columns.index(column) + 1)
+            if column not in self.chosen.get(role, []):
+                items.append(f"{role}={name}" if role else name)
+        return f":{self.part}{','.join(items)}"
 
     def best(self, roles: tuple[str, ...], among: list[Column] | None = None) -> Column | None:
         """The column that is named for the earliest of `roles`."""
@@ -239,6 +277,33 @@ def is_whole(values: NDArray[Any]) -> bool:
     return values.dtype.kind != "f" or all(
         np.array_equal(part, np.rint(part), equal_nan=True) for part in (values[:100], values)
     )
+
+
+def is_steady(times: NDArray[Any], tolerance: float) -> bool:
+    """Whether nine steps in ten are the usual one, to within this fraction of it."""
+    steps = np.diff(times.astype(np.float64))
+    if not steps.size or (usual := np.median(steps)) <= 0:
+        return False
+    return bool(np.mean(np.abs(steps - usual) <= tolerance * usual) > 0.9)
+
+
+def rises(column: Column) -> bool:
+    """Whether a column is in order and varies, as times are and do."""
+    if column.is_text:
+        return False
+    steps = np.diff(column.filled.astype(np.float64))
+    return bool((steps >= 0).all() and 2 * np.count_nonzero(steps) > steps.size)
+
+
+def time_axes(table: Table) -> list[Column]:
+    """The columns that may time samples or frames: ``time``, or else ``flip_time`` and its like."""
+    timed = [column for column in table.columns if column.heading.is_time]
+    return table.chosen.get("time", timed) or [
+        column
+        for column in table.columns
+        if (column.heading.has(TIME - SPIKE | {"flip", "vbl"}) or column.heading.time_unit)
+        and rises(column)
+    ]
 
 
 def counts_rows(column: Column) -> bool:

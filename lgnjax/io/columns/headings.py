@@ -37,19 +37,19 @@ TIME = SPIKE | _set("t ts st time times timestamp timestamps stamp stamps zeit t
 # In order of preference, where a table has several.
 LABEL = (
     *("train", "unit", "cluster", "clu", "cell", "neuron", "label", "name", "source", "sender"),
-    *("id", "gid", "template", "code", "marker", "type"),
+    *("node", "id", "gid", "template", "code", "marker", "type"),
 )
 SITE = ("channel", "chan", "ch", "electrode", "tetrode", "shank", "probe", "region", "area")
 TRIAL = ("trial", "sweep", "rep", "repeat", "repetition", "episode")
-START = _set("start starts onset onsets begin on")
-STOP = _set("stop stops end ends offset offsets off")
+START = _set("start starts onset onsets begin on started")
+STOP = _set("stop stops end ends offset offsets off stopped")
 DURATION = _set("duration durations dur")
 CONDITION = (
     *("condition", "cond", "direction", "dir", "orientation", "ori", "angle", "theta"),
     *("value", "contrast", "stimulus", "stim", "label", "type"),
 )
 TRIALS_REMEDY = "Give a table with the columns start_s, stop_s and condition."
-LIGHT = _set("stim stimulus frames movie luminance intensity flicker")
+LIGHT = _set("stim stimulus frames movie luminance lum intensity flicker")
 SIGNAL = _set("current currents voltage trace traces signal lfp eeg raw vm im")
 # Words that mark a variable or column as something other than spike times.
 SIDE = (
@@ -63,12 +63,18 @@ SIDE = (
         "amps depth depths position positions pos width quality snr isi psth count counts rate "
         "rates fs freq frequency dt version date seed epoch epochs interval intervals index idx "
         "pc energy peak valley speed pupil mask shape size resolution length note notes "
-        "comment comments remark remarks description annotations luminance intensity flicker"
+        "comment comments remark remarks description annotations lum luminance intensity flicker"
     )
+)
+# What may differ between the spikes of one cell. A curated cluster may have several templates.
+OF_ONE_SPIKE = _set(
+    "amplitude amplitudes amp amps peak valley energy width pc snr isi waveform waveforms wave "
+    "template templates note notes comment comments remark remarks"
 )
 _FILLER = _set("no nr num number index idx of in the event events")
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
-_GLUED = re.compile(r"(t|stim|trial|frame)?(start|stop|end|onset|offset)?(times?)?")
+_GLUED = re.compile(r"(t|stim|trial|frame)?(start|stop|end|onset|offset|on|off)?(times?)?")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z][a-z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
@@ -100,6 +106,12 @@ class Heading:
         return bool(said and plain and (self.words or self.time_unit))
 
     @property
+    def is_onset(self) -> bool:
+        """Whether this names a start. ``stim_on`` does, but a bare ``ON`` may be a cell."""
+        of_trial = self.has(_set("stim stimulus trial"))
+        return self.has(START if of_trial else START - {"on"})
+
+    @property
     def is_side(self) -> bool:
         return not self.is_time and (self.has(SIDE) or self.trace_unit is not None)
 
@@ -125,7 +137,7 @@ def unquote(text: str) -> str:
 def _words(text: str) -> list[str]:
     """The words of ``stim_times``, ``stimTimes`` and ``stimtimes`` are the same."""
     words: list[str] = []
-    for word in _WORD.findall(fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))):
+    for word in _WORD.findall(fold(re.sub(_CAMEL, " ", text))):
         glued = _GLUED.fullmatch(word)
         words += filter(None, glued.groups()) if glued else [word]
     return words

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.errors import InputError, warn
-from lgnjax.io.columns.cells import Column, Table, counts_rows, is_missing, is_whole, to_label
+from lgnjax.io.columns.cells import (
+    Column,
+    Table,
+    counts_rows,
+    is_steady,
+    is_whole,
+    rises,
+    to_label,
+)
 from lgnjax.io.columns.clock import Unit
 from lgnjax.io.columns.headings import (
     CONDITION,
@@ -17,14 +25,20 @@ from lgnjax.io.columns.headings import (
     LABEL,
     SIGNAL,
     SITE,
-    START,
     STOP,
     TIME,
     TIME_UNITS,
-    TRIAL,
     fold,
     rate_in_notes,
     unit_in_notes,
+)
+from lgnjax.io.columns.labels import (
+    ambiguous,
+    filled_down,
+    label_columns,
+    label_names,
+    needed_labels,
+    warn_if_mixed,
 )
 from lgnjax.io.files import AbsentError
 
@@ -56,17 +70,30 @@ def trains_in_table(table: Table, unit: Unit, first_number: int = 1) -> list[Raw
     if "train" in chosen:
         rest = [c for c in table.columns if c not in chosen["train"]]
         time = chosen["time"][0] if "time" in chosen else _time_column(table, rest)
-        return _labelled(table, time, chosen["train"], unit)
+        table, labels = filled_down(table, time, chosen["train"])
+        return _labelled(table, time, labels, unit)
+    if "stimulus" in chosen:
+        raise AbsentError(f"{table.where} holds a stimulus, not spike times.")
     if picked := chosen.get("time", []) + chosen.get("", []):
+        if len(picked) == 1 and "time" in chosen:
+            warn_if_mixed(table, picked[0], [])
         return _side_by_side(table, picked, unit, first_number)
     _refuse_other_tables(table)
     if rows := _row_by_row(table, unit, first_number):
         return rows
-    if len(table.columns) > 1 and (labels := _label_columns(table)):
+    if len(table.columns) > 1 and (labels := label_columns(table)):
         time = _time_column(table, [c for c in table.columns if c not in labels])
-        return _labelled(table, time, _needed(table, time, labels), unit)
+        _refuse_waveforms(table, time, unit)
+        table, labels = filled_down(table, time, labels)
+        labels = needed_labels(table, time, labels)
+        warn_if_mixed(table, time, labels)
+        return _labelled(table, time, labels, unit)
+    return _without_named_labels(table, unit, first_number)
 
-    columns = [c for c in table.columns if not c.heading.is_side or _rises(c)]
+
+def _without_named_labels(table: Table, unit: Unit, first_number: int) -> list[RawTrain]:
+    """A train in each column, or times beside numbers that look like labels."""
+    columns = [c for c in table.columns if not c.heading.is_side or rises(c)]
     timed = [column for column in columns if column.heading.is_time]
     _refuse_samples(table, next(iter(timed), table.columns[0]))
     if len(timed) == 1 and (aside := [c for c in table.columns if c.heading.is_side]):
@@ -78,18 +105,21 @@ def trains_in_table(table: Table, unit: Unit, first_number: int = 1) -> list[Raw
     if not columns:
         raise _no_times(table)
     if len(columns) == 1:
+        warn_if_mixed(table, columns[0], [])
         return _side_by_side(table, columns, unit, first_number)
     codes = [c for c in columns if c not in timed[:1] and _holds_codes(c, columns)]
     if len(columns) == 2 and len(codes) == 1:
-        return _labelled(table, next(c for c in columns if c not in codes), codes, unit)
+        time = next(column for column in columns if column not in codes)
+        warn_if_mixed(table, time, codes)
+        return _labelled(table, time, codes, unit)
     unnamed = not any(column.title for column in columns)
     mixed = len({is_whole(c.numbers) for c in columns}) > 1
     even = len({column.filled.size for column in columns}) == 1
     if codes or len(timed) == 1 or (unnamed and mixed and even):
         if len(timed) == 1 and is_even(timed[0].filled):
             raise AbsentError(f"{table.where} holds a sampled trace, not spike times.")
-        raise _ambiguous(table, "may each hold a train, or hold times and their labels")
-    if unnamed and even and is_even(columns[0].filled) and not _rises(columns[1]):
+        raise ambiguous(table, "may each hold a train, or hold times and their labels")
+    if unnamed and even and is_even(columns[0].filled) and not rises(columns[1]):
         raise AbsentError(f"{table.where} holds a sampled trace, not spike times.")
     return _side_by_side(table, columns, unit, first_number)
 
@@ -108,9 +138,11 @@ def _without_unit_column(table: Table, unit: Unit) -> tuple[Table, Unit]:
 def _refuse_samples(table: Table, time: Column) -> None:
     """Values beside an evenly ticking clock are a signal or a raster, not labels."""
     others = [column for column in table.columns if column is not time and not column.is_text]
-    if others and not time.is_text and time.filled.size > 20 and is_even(time.filled):
+    if not others or time.is_text or time.filled.size <= 20:
+        return
+    if is_even(time.filled) or (time.has_fractions and is_steady(time.filled, 0.05)):
         full = [column for column in others if column.filled.size == time.filled.size]
-        if not all(map(_rises, full)):
+        if not all(map(rises, full)):
             raise AbsentError(
                 f"{table.where} holds a sampled trace or counts in bins ({table.listing}), not "
                 "spike times. If they are spikes, add :time=COLUMN,train=COLUMN to the file's name."
@@ -124,46 +156,45 @@ def _no_times(table: Table) -> AbsentError:
     )
 
 
-def _ambiguous(table: Table, doubt: str) -> InputError:
-    return InputError(
-        f"The columns of {table.where} ({table.listing}) {doubt}. Say which after the file's name: "
-        ":time=COLUMN,train=COLUMN for labelled times, or :COLUMN,COLUMN for a train in each. "
-        "A column is a heading, or a number from 1."
-    )
-
-
 def _refuse_other_tables(table: Table) -> None:
     names = [column.heading for column in table.columns]
-    starts = [column for column in table.columns if column.heading.has(START - {"on"})]
-    if starts and any(n.has((STOP | DURATION | {*CONDITION}) - {"off"}) for n in names):
-        # NeuroExplorer puts a few intervals beside the trains.
-        few = 2 * _count_filled(starts[0]) < max(map(_count_filled, table.columns))
-        if not (few or any(name.is_time for name in names)):
+    starts = table.chosen.get("start") or [c for c in table.columns if c.heading.is_onset]
+    ends = (STOP | DURATION | {*CONDITION}) - {"off"}
+    if "start" in table.chosen or (starts and any(name.has(ends) for name in names)):
+        has_times = any(name.is_time for name in names) and "start" not in table.chosen
+        if not (is_beside_trains(table, starts[0]) or has_times):
             raise AbsentError(f"{table.where} holds trials ({table.listing}), not spike times.")
-    elif any(name.has(SIGNAL) or name.trace_unit for name in names):
+    elif table.signals or any(name.has(SIGNAL) or name.trace_unit for name in names):
         times = [c for c in table.columns if c.heading.is_time or c.heading.time_unit]
         labelled = table.best(LABEL + SITE) is not None
-        if not labelled and all(is_even(column.filled[:50]) for column in times):
+        if table.signals or (not labelled and all(is_even(c.filled[:50]) for c in times)):
             raise AbsentError(f"{table.where} holds a trace ({table.listing}), not spike times.")
 
 
-def _count_filled(column: Column) -> int:
-    cells, codes = column.labels
-    return int(np.count_nonzero(~np.array([is_missing(cell) for cell in cells], bool)[codes]))
+def is_beside_trains(table: Table, column: Column) -> bool:
+    """Whether a column is a few intervals beside longer trains, as NeuroExplorer exports them."""
+    return 2 * column.is_filled.sum() < max(other.is_filled.sum() for other in table.columns)
+
+
+def _refuse_waveforms(table: Table, time: Column, unit: Unit) -> None:
+    """Voltages at a sampling clock's pace are cut-outs or traces, whatever labels they have."""
+    signals = [c for c in table.columns if c.heading.has(SIGNAL) or c.heading.trace_unit]
+    if not signals or time.is_text:
+        return
+    times = np.unique(time.filled[:5000])
+    if times.size > 20 and is_steady(times, 0.05):
+        unit, step = unit.or_in(time.heading), np.median(np.diff(times))
+        if not unit.name or not unit.to_seconds(step) > 0.002:
+            raise AbsentError(
+                f"{table.where} has a row for each sample of {table.name_of(signals[0])}, not for "
+                "each spike. Export the spike times without the waveforms."
+            )
 
 
 def is_even(times: NDArray[Any]) -> bool:
     """Whether times tick like a sampling clock, but for rounding."""
     steps = np.diff(times.astype(np.float64))
     return steps.size > 1 and steps.min() > 0 and steps.max() < 1.5 * steps.min()
-
-
-def _rises(column: Column) -> bool:
-    """Whether a column is in order and varies, as times are and do."""
-    if column.is_text:
-        return False
-    steps = np.diff(column.filled.astype(np.float64))
-    return bool((steps >= 0).all() and 2 * np.count_nonzero(steps) > steps.size)
 
 
 def _holds_codes(column: Column, columns: list[Column]) -> bool:
@@ -178,17 +209,8 @@ def _holds_codes(column: Column, columns: list[Column]) -> bool:
         return True
     clearly_times = any(c.heading.is_time or not is_whole(c.numbers) for c in others)
     return (clearly_times and distinct < values.size) or (
-        not _rises(column) and any(map(_rises, others)) and not column.title
+        not rises(column) and any(map(rises, others)) and not column.title
     )
-
-
-def _label_columns(table: Table) -> list[Column]:
-    named = [c for c in table.columns if c.heading.rank(LABEL + SITE + TRIAL) is not None]
-    # A column called "cell" or "channel" that holds fractions is a train of that name.
-    if not any(column.heading.is_time for column in table.columns):
-        named = [column for column in named if not column.has_fractions]
-    texts = [c for c in table.columns if c.is_text and c not in named and not c.heading.is_time]
-    return named + [column for column in texts if not column.heading.is_side]
 
 
 def _time_column(table: Table, columns: list[Column]) -> Column:
@@ -204,56 +226,10 @@ def _time_column(table: Table, columns: list[Column]) -> Column:
         if len(found) == 1 and [c.heading.text for c in pure].count(found[0].heading.text) < 2:
             return found[0]
         if found:
-            raise _ambiguous(table, "include several that may be the times")
+            raise ambiguous(table, "include several that may be the times")
     if not columns:  # all text: report the first cell that is not a number
         return table.columns[-1]
     raise _no_times(table)
-
-
-def _needed(table: Table, time: Column, labels: list[Column]) -> list[Column]:
-    """The label that names the trains, and any other without which trains would be mixed."""
-    trial = table.best(TRIAL, labels)
-    labels = [column for column in labels if column not in (time, trial)]
-    if len(labels) > 1:
-        labels = [c for c in labels if c.heading.rank(("id",)) != 0 or not counts_rows(c)] or labels
-    main = table.best(LABEL, labels) or table.best(SITE, labels)
-    if not main and len(labels) > 1:
-        raise _ambiguous(table, "include several that may name the trains")
-    main = main or next(iter(labels), None)
-    rows = ~np.isnan(time.numbers)
-
-    def count(*columns: Column) -> int:
-        codes = [_names(column)[1][rows] for column in columns]
-        return np.unique(np.ravel_multi_index(codes, [len(c.labels[0]) for c in columns])).size
-
-    needed: list[Column] = []
-    for other in labels:
-        if not main or other is main or "template" in other.heading.words:
-            continue
-        both, is_site = count(main, other), other.heading.rank(SITE) is not None
-        if both == count(main) or (both == rows.sum() and not is_site):
-            continue  # it tells no trains apart, or it numbers the spikes
-        if both == count(other) and not is_site and other.heading.rank(LABEL) is not None:
-            main = other  # the finer of the two, such as cell_id beside cell_type
-        else:
-            needed.append(other)
-    needed += [main] if main else []
-    if trial and _overlap(time.numbers[rows], trial.labels[1][rows]):
-        needed.append(trial)
-    if len(needed) > 1 and main:
-        names = "/".join(map(table.name_of, needed))
-        warn(
-            f"The trains of {table.where} are named {names}, since {table.name_of(main)} alone "
-            f"would mix them. To mix them, add :train={table.name_of(main)} to the file's name."
-        )
-    return needed
-
-
-def _overlap(times: NDArray[Any], trial: NDArray[np.integer]) -> bool:
-    """Whether the clock starts again in each trial."""
-    return np.count_nonzero(np.diff(trial[np.argsort(times, kind="stable")])) >= max(
-        np.unique(trial).size, 1
-    )
 
 
 def _labelled(table: Table, time: Column, labels: list[Column], unit: Unit) -> list[RawTrain]:
@@ -265,9 +241,9 @@ def _labelled(table: Table, time: Column, labels: list[Column], unit: Unit) -> l
     unit = unit.or_in(time.heading)
     if not labels:
         return [RawTrain(ONLY_TRAIN, time.numbers, unit)]
-    names, codes = _names(labels[0])
+    names, codes = label_names(labels[0])
     for column in labels[1:]:
-        inner, inner_codes = _names(column)
+        inner, inner_codes = label_names(column)
         pairs, codes = np.unique(codes.astype(int) * len(inner) + inner_codes, return_inverse=True)
         parts = [(names[pair // len(inner)], inner[pair % len(inner)]) for pair in pairs]
         names = ["/".join(part) if any(part) else "" for part in parts]
@@ -281,24 +257,6 @@ def _labelled(table: Table, time: Column, labels: list[Column], unit: Unit) -> l
             warn(f"{count} times in {table.where} have no label; they are the train 'unlabelled'.")
             train.name = "unlabelled"
     return [train for train in trains if train.name]
-
-
-def _names(column: Column) -> tuple[list[str], NDArray[np.integer]]:
-    """The distinct labels, tidied, and each row's index into them."""
-    cells, codes = column.labels
-    spellings: dict[str, str] = {}
-    names = []
-    for cell in cells:
-        name = to_label(cell)
-        if not cell.lstrip().startswith("'") and len(re.findall(r"[^\W\d]", name)) > 2:
-            first = spellings.setdefault(fold(name), name)
-            if first != name:
-                warn(f"In {column.where}, the labels {first!r} and {name!r} are read as one.")
-            name = first
-        names.append(name)
-    index = {name: k for k, name in enumerate(dict.fromkeys(names))}
-    small = np.min_scalar_type(len(index))  # NumPy sorts small integers in linear time
-    return list(index), np.array([index[name] for name in names], small)[codes]
 
 
 def split_by_label(
@@ -334,7 +292,7 @@ def _unpadded(values: NDArray[Any], name: str, table: Table) -> NDArray[Any]:
     if values.size > 1 and values[-1] in (0, -1):
         real = np.flatnonzero(values != values[-1])
         count = real[-1] + 1 if real.size else 0
-        if not count or (values[count - 1] > values[-1] and _rises(Column("", values[:count], ""))):
+        if not count or (values[count - 1] > values[-1] and rises(Column("", values[:count], ""))):
             warn(
                 f"Train {name!r} of {table.where} ends in {values.size - count} times of "
                 f"{values[-1]:g}, which are dropped as padding."
@@ -350,9 +308,9 @@ def _row_by_row(table: Table, unit: Unit, first: int) -> list[RawTrain]:
     numbered = len(titles) > 20 and titles == list(map(str, range(len(titles))))  # by pandas
     if len(columns) < 3 or (titles and not numbered):
         return []
-    named = columns[0].is_text
     if any(column.is_text for column in columns[1:]):
         return []
+    named = columns[0].is_text or _holds_ids(columns)
     matrix = np.array([column.numbers for column in columns[named:]]).T
     kept = ~np.isnan(matrix).all(axis=1)
     if not runs_across(matrix[kept]):
@@ -366,6 +324,15 @@ def _row_by_row(table: Table, unit: Unit, first: int) -> list[RawTrain]:
     return (
         _side_by_side(turned, rows, unit, first) if named else trains_in_table(turned, unit, first)
     )
+
+
+def _holds_ids(columns: list[Column]) -> bool:
+    """Whether each row begins with its train's number: whole, its own, and unlike the times."""
+    ids, firsts = columns[0].numbers, columns[1].numbers
+    distinct = np.unique(columns[0].filled).size
+    if not is_whole(ids) or is_whole(firsts) or not 1 < distinct == columns[0].filled.size:
+        return False
+    return bool((ids > firsts).any()) or counts_rows(columns[0])
 
 
 def runs_across(matrix: NDArray[Any]) -> bool:

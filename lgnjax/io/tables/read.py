@@ -20,6 +20,7 @@ from lgnjax.io.columns.cells import (
 from lgnjax.io.files import reading, refuse_past_limit, require
 from lgnjax.io.tables import dialect
 from lgnjax.io.tables.dialect import Row
+from lgnjax.io.tables.exports import as_plain_table
 from lgnjax.io.tables.preamble import find_header
 from lgnjax.io.tables.text import read_text
 
@@ -29,7 +30,7 @@ PLAIN_HEADER = "train,time_s"
 _HEAD_ROWS = 400  # the layout is decided from these
 _BLOCK_ROWS = 512
 _PIECE = 2**16  # characters
-_ROLES = ("time", "train", "start", "stop", "duration", "condition", "decimal")
+_ROLES = ("time", "train", "start", "stop", "duration", "condition", "stimulus", "decimal")
 
 
 def parse_choices(part: str) -> dict[str, list[str]]:
@@ -56,11 +57,11 @@ def read_tables(file: Path, kind: str, part: str, *, whole: bool = False) -> lis
         if (decimal := {"comma": ",", "point": "."}.get(name.lower())) is None:
             raise unknown("decimal mark", name, ["comma", "point"])
     try:
-        return [
-            choose_columns(_read_delimited(file, decimal, whole or "train" in choices), choices)
-        ]
+        table = _read_delimited(file, decimal, whole or "train" in choices)
     except csv.Error as error:
         raise InputError(f"{file} is not a table ({error}). Look for an unclosed quote.") from None
+    table.part = part and f"{part},"
+    return [choose_columns(table, choices)]
 
 
 def _pieces(text: str, start: int = 0) -> Iterator[str]:
@@ -84,11 +85,7 @@ def _read_delimited(file: Path, decimal: str | None, whole: bool) -> Table:
         raise InputError(f"{file} is JSON or XML, not a table. Save the data as CSV.")
     if re.match(r'"[^"\n]*[^\d"\n]([,;\t])[^"\n]*"\n("[^"\n]*\1[^"\n]*"\n){2}', text):
         text = re.sub(r'(?m)^"|"$', "", text)  # a spreadsheet took each line for one cell
-    if text.startswith(('"INFORMATION"', '"SUMMARY"', '"CHANNEL"')) and text.count('"CHANNEL"') > 1:
-        raise InputError(
-            f"{file} is Spike2 text with several channels, one below the other. "
-            "Export it from Spike2 as MATLAB data, or as one text file for each channel."
-        )
+    text, signals = as_plain_table(text, where)
     head = _head(_lines(_pieces(text))) or [""]
     # Under the header that we write, no label, however odd, is taken for anything else.
     is_plain = bool(re.match(rf"{PLAIN_HEADER}\n.+,[-+\d.e]*\n", text))
@@ -97,7 +94,9 @@ def _read_delimited(file: Path, decimal: str | None, whole: bool) -> Table:
     rows = dialect.split_head(head, delimiter)
     header, start = (rows[0], 1) if is_plain else find_header(rows, delimiter, where)
     pieces = _pieces(text, sum(len(line) + 1 for line in head[:start]))
-    if delimiter == dialect.SPACES:
+    if delimiter == dialect.SPACES and not header and dialect.are_trains(rows[start:]):
+        blocks = _blocks((dialect.split(line, delimiter) for line in _lines(pieces)), header)
+    elif delimiter == dialect.SPACES:
         width = max((len(row) for row in rows[start:] if not dialect.is_comment(row)), default=0)
         blocks = _blocks(dialect.split_aligned(_lines(pieces), width, start + 1, where), header)
     else:
@@ -114,6 +113,7 @@ def _read_delimited(file: Path, decimal: str | None, whole: bool) -> Table:
     cut_short = any(map(str.strip, last)) and len(last) < len(columns)
     table = _tidy(columns, head[:start], where)
     table.cut_short = cut_short and not dialect.is_comment(last) and len(last) < len(table.columns)
+    table.signals = dict(zip(table.columns[::-1], signals[::-1], strict=False))
     return table
 
 
@@ -249,7 +249,7 @@ def _read_workbook(file: Path, part: str) -> list[Table]:
                 for row in sheet.iter_rows(values_only=True)
             )
             if table := _read_sheet(rows, f"{file}:{sheet.title}"):
-                table.sheet = sheet.title
+                table.sheet, table.part = sheet.title, f"{sheet.title}/{part and f'{part},'}"
                 tables.append(choose_columns(table, parse_choices(part)))
     if not tables:
         raise InputError(
