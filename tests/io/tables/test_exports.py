@@ -154,7 +154,7 @@ def test_more_rows_than_spikes_in_a_row(save, times):
 def test_the_rows_that_neo_writes(tmp_path, times):
     segment = neo.Segment()
     units = ["s", "ms", "s", "ms", "s"]
-    segment.spiketrains.extend(map(neo.SpikeTrain, ROWS, [4] * 5, units))
+    segment.spiketrains.extend(list(map(neo.SpikeTrain, ROWS, [4] * 5, units)))
     neo.io.AsciiSpikeTrainIO(str(tmp_path / "a.txt")).write_segment(segment)
     expected = [np.divide(row, 1000 if k % 2 else 1).tolist() for k, row in enumerate(ROWS)]
     assert times(tmp_path / "a.txt") == dict(zip("12345", expected, strict=True))
