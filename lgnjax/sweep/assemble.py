@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.results import Results, joined
+from lgnjax.sweep.sample import DIMENSION
 
 _Rows = tuple[NDArray[np.int64], "xr.Variable", dict[str, "xr.Variable"]]
 """Some points, their values of one variable, and the labels of its dimensions."""
@@ -20,8 +21,11 @@ _Rows = tuple[NDArray[np.int64], "xr.Variable", dict[str, "xr.Variable"]]
 class Assembly:
     """Collects results, in any order. A point that has none is NaN, and its status says why."""
 
-    def __init__(self, coordinates: Mapping[str, Sequence[Any]]) -> None:
-        self._coordinates = coordinates
+    def __init__(
+        self, coordinates: Mapping[str, Sequence[Any]], sampled: Mapping[str, Sequence[Any]]
+    ) -> None:
+        """`sampled` has the coordinates that lie along the sample's dimension."""
+        self._coordinates, self._sampled = coordinates, sampled
         self._shape = tuple(map(len, coordinates.values()))
         self._codes = {"missing": 0}
         self._status = np.zeros(math.prod(self._shape), np.uint16)
@@ -45,7 +49,7 @@ class Assembly:
 
     def check_names(self, results: Results) -> None:
         names = {name for key, x in results.variables.items() for name in (key, *x.dims)}
-        if taken := sorted(self._coordinates.keys() & names):
+        if taken := sorted({*self._coordinates, *self._sampled} & names):
             raise InputError(
                 f"The grid's dimension {taken[0]!r} has the name of one of the experiment's "
                 "results. Vary that key with [cases]."
@@ -77,12 +81,19 @@ class Assembly:
         codes = [name if code or self.missing.size else "" for name, code in self._codes.items()]
         status_names = np.array(codes)[self._status].reshape(self._shape)
         variables["status"] = xr.Variable(tuple(self._coordinates), status_names)
-        return xr.Dataset(variables, {**self._coordinates, **self._labels})
+        sampled = {name: (DIMENSION, values) for name, values in self._sampled.items()}
+        return xr.Dataset(variables, {**self._coordinates, **sampled, **self._labels})
 
     def such_as(self, point: int) -> str:
         at = np.unravel_index(point, self._shape or (1,))
         labels = zip(self._coordinates.items(), at, strict=False)
-        where = ", ".join(f"{name} = {values[int(i)]}" for (name, values), i in labels)
+        where = ", ".join(
+            f"{name} = {values[int(i)]}"
+            for axis, i in labels
+            for name, values in (
+                self._sampled.items() if self._sampled and axis[0] == DIMENSION else [axis]
+            )
+        )
         return f", such as {where}" if where else ""
 
     def _add_labels(self, name: str, labels: xr.Variable) -> xr.Variable:

@@ -9,9 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lgnjax.errors import InputError, unknown, warn
 from lgnjax.sweep.catalog import bundled
 from lgnjax.sweep.grid import MAX_POINTS, RANGE_KEYS, axis_length, axis_values
+from lgnjax.sweep.sample import sample_size, sampled_keys
 from lgnjax.sweep.toml_file import quoting_lines, read_toml
 
 Values = dict[str, Any]
@@ -20,12 +23,12 @@ Values = dict[str, Any]
 DefinitionSource = str | os.PathLike[str] | Mapping[str, Any]
 
 _MOST_DOTS = 8
-_TABLES = ("input", "model", "grid", "cases")
+_TABLES = ("input", "model", "grid", "sample", "cases")
 
 
 @dataclass
 class Definition:
-    """A definition with its ranges expanded. Its keys have not been checked yet."""
+    """A definition with its grid's ranges expanded. Its keys have not been checked yet."""
 
     name: str
     folder: Path  # relative paths start here
@@ -34,6 +37,7 @@ class Definition:
     values: Values = field(default_factory=dict)
     grid: dict[str, Any] = field(default_factory=dict)
     cases: dict[str, Values] = field(default_factory=dict)
+    sample: dict[str, Any] = field(default_factory=dict)  # as it is written
 
 
 def is_path(key: str) -> bool:
@@ -111,7 +115,7 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             raise InputError(f"The key {key} is nested too deeply. Write it like model.v_epsp.")
         if not isinstance(value, Mapping):
             yield key, os.fspath(value) if isinstance(value, os.PathLike) else value
-        elif not value or (key.startswith("grid.") and RANGE_KEYS & value.keys()):
+        elif not value or (key.startswith(("grid.", "sample.")) and RANGE_KEYS & value.keys()):
             yield key, dict(value)
         else:
             yield from _flatten(value, f"{key}.")
@@ -127,6 +131,9 @@ def _assign(definition: Definition, key: str, value: Any) -> None:
         definition.experiment = str(value)
     elif table == "grid":
         definition.grid[rest] = value
+    elif table == "sample":
+        is_listed = isinstance(value, tuple | range | np.ndarray)
+        definition.sample[rest] = np.asarray(value).tolist() if is_listed else value
     elif table == "cases":
         case, _, inner = rest.partition(".")
         if not (inner or is_empty):
@@ -137,16 +144,22 @@ def _assign(definition: Definition, key: str, value: Any) -> None:
 
 
 def _override(definition: Definition, key: str, value: Any) -> None:
-    """An override has the last word: a fixed value also takes its key out of the grid."""
+    """An override has the last word: it also takes its key out of the grid or the sample."""
     if is_path(key.removeprefix("grid.")):
         value = _each(value, lambda path: str(Path(path).expanduser().absolute()))
     if key in _TABLES and isinstance(value, dict):  # such as grid={}, which empties the table
-        if key in ("grid", "cases"):
+        if key in ("grid", "sample", "cases"):
             getattr(definition, key).clear()
         definition.values = {
             name: kept for name, kept in definition.values.items() if name.partition(".")[0] != key
         }
-    definition.grid.pop(key, None)
+    table, _, rest = key.partition(".")
+    if table != "grid":
+        definition.grid.pop(rest if table == "sample" else key, None)
+    if table != "sample":
+        was_sampled = definition.sample.pop(rest if table == "grid" else key, None)
+        if was_sampled and not sampled_keys(definition.sample):
+            definition.sample.clear()
     _assign(definition, key, value)
 
 
@@ -171,6 +184,8 @@ def _warn_of_kept_values(definition: Definition, changes: Values) -> None:
 
 def _check_shape(definition: Definition) -> None:
     lengths = {key: axis_length(key, axis) for key, axis in definition.grid.items()}
+    if definition.sample:
+        lengths["samples"] = sample_size(definition.sample)
     n_points = math.prod(lengths.values()) * max(1, len(definition.cases))
     if n_points > MAX_POINTS:
         factors = " × ".join(f"{length:,} {key}" for key, length in lengths.items())
@@ -179,13 +194,19 @@ def _check_shape(definition: Definition) -> None:
             f"The grid has {n_points:,} points ({factors}), and the most is {MAX_POINTS:,}. "
             "Use fewer values, or split it into several sweeps."
         )
-    for case, values in definition.cases.items():
-        if shared := sorted(values.keys() & definition.grid.keys()):
-            raise InputError(
-                f"{shared[0]} is set by the grid and by the case {case!r}. Remove one of them."
-            )
+    sampled = set(sampled_keys(definition.sample))
+    others = {f"the case {case!r}": x.keys() for case, x in definition.cases.items()}
+    for name, keys, rest in (
+        ("grid", definition.grid.keys(), others | {"the sample": sampled}),
+        ("sample", sampled, others),
+    ):
+        for other, own in rest.items():
+            if shared := sorted(keys & own):
+                raise InputError(
+                    f"{shared[0]} is set by the {name} and by {other}. Remove one of them."
+                )
     dimensions: dict[str, str] = {}
-    for key in definition.grid:
+    for key in [*definition.grid, *sampled]:
         if (other := dimensions.setdefault(dimension_name(key), key)) != key:
             raise InputError(
                 f"The grid keys {other} and {key} would both be the dimension "

@@ -16,6 +16,7 @@ from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.sweep.definition import Definition, Values, dimension_name
 from lgnjax.sweep.keys import digest
+from lgnjax.sweep.sample import DIMENSION, sample_range, sample_values, sampled_keys
 from lgnjax.sweep.variants import MODEL_CHOICES, Variant, VariantMaker
 
 _MAX_VARIANTS = 20_000
@@ -30,6 +31,12 @@ class Axis:
     """For each dotted key that it varies, the value at each place."""
     is_traced: bool = False
     """Whether all its keys are traced parameters, of which a million values make no variant."""
+
+    is_sample: bool = False
+
+    @property
+    def labels(self) -> list[Any]:
+        return list(range(len(self))) if self.is_sample else next(iter(self.values.values()))
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -72,7 +79,13 @@ class Resolved:
     @property
     def coordinates(self) -> dict[str, list[Any]]:
         cases = {"case": list(self.definition.cases)} if self.definition.cases else {}
-        return cases | {axis.name: next(iter(axis.values.values())) for axis in self.axes}
+        return cases | {axis.name: axis.labels for axis in self.axes}
+
+    @property
+    def sampled(self) -> dict[str, list[Any]]:
+        """The coordinates along the dimension of the sample."""
+        columns = next((axis.values for axis in self.axes if axis.is_sample), {})
+        return {dimension_name(key): values for key, values in columns.items()}
 
     @property
     def inputs(self) -> list[str | Path | None]:
@@ -112,6 +125,12 @@ def resolve(written: Definition) -> Resolved:
     definition = _adapted(written, maker.experiment_class)
     cases = list(definition.cases.values()) or [{}]
     axes = [Axis(dimension_name(key), {key: values}) for key, values in definition.grid.items()]
+    if definition.sample:
+        axes.append(
+            _sample_axis(
+                definition, maker, cases[0] | {k: x[0] for k, x in definition.grid.items()}
+            )
+        )
 
     def variant(case: Values, places: tuple[int, ...]) -> Variant:
         on_axes = {
@@ -141,13 +160,26 @@ def resolve(written: Definition) -> Resolved:
     )
 
 
+def _sample_axis(definition: Definition, maker: VariantMaker, first: Values) -> Axis:
+    """`first` has the values of the first case, and of the first point of the grid."""
+    ranges = {key: x for key, x in definition.sample.items() if isinstance(x, dict)}
+    spans = {key: sample_range(key, x) for key, x in ranges.items()}
+    whole = set()
+    for end in ("stop", "start"):  # both must be valid
+        at_end = {key: getattr(span, end) for key, span in spans.items()}
+        found = maker.variant(definition.values | first | at_end) if spans else None
+        whole = {key for key in spans if found and isinstance(found.value_of(key), int)}
+    seed = Experiment.checked("seed", definition.values.get("seed", 0))
+    return Axis(DIMENSION, sample_values(definition.sample, seed, whole), is_sample=True)
+
+
 def _variant_shape(n_cases: int, axes: list[Axis]) -> tuple[int, ...]:
     return (n_cases, *(1 if axis.is_traced else len(axis) for axis in axes))
 
 
 def _adapted(definition: Definition, experiment: type[Experiment]) -> Definition:
     """With the experiment's own axes, and for a recording without what varies generated input."""
-    given = {*definition.values, *definition.grid}
+    given = {*definition.values, *definition.grid, *definition.sample}
     in_cases = {key for case in definition.cases.values() for key in case}
     own = experiment.default_grid
     grid = {key: list(x) for key, x in own.items() if key not in given | in_cases} | definition.grid
@@ -156,6 +188,7 @@ def _adapted(definition: Definition, experiment: type[Experiment]) -> Definition
     for left_out in (
         [f"cases.{name}" for name in definition.cases if name not in cases],
         [f"grid.{key}" for key in grid if key in generated],
+        [f"sample.{key}" for key in definition.sample if key in generated],
     ):
         if left_out:
             warn(
@@ -163,20 +196,27 @@ def _adapted(definition: Definition, experiment: type[Experiment]) -> Definition
                 f"{', '.join(left_out)}."
             )
     grid = {key: values for key, values in grid.items() if key not in generated}
-    return dataclasses.replace(definition, grid=grid, cases=cases)
+    sample = {key: x for key, x in definition.sample.items() if key not in generated}
+    sample = sample if sampled_keys(sample) else {}
+    return dataclasses.replace(definition, grid=grid, cases=cases, sample=sample)
 
 
 def _checked(axis: Axis, firsts: list[Variant], is_one_model: bool) -> Axis:
     """With its values in their parameters' types, given the first variant of each case."""
     names = {key: key.removeprefix("model.") for key in axis.values if key.startswith("model.")}
     is_traced = is_one_model and all(names.get(k) in x.traced for k in axis.values for x in firsts)
+    if is_traced and axis.is_sample:  # equal points need variants, to tell their keys apart
+        is_traced = len(set(zip(*axis.values.values(), strict=True))) == len(axis)
     experiment, values = firsts[0].experiment, dict(axis.values)
     for key, column in axis.values.items():
         if key in experiment.names():
             values[key] = [experiment.checked(key, x) for x in column]
         for model in {first.model_class for first in firsts} if is_traced else ():
-            values[key] = [model.checked(names[key], x, "grid.model.") for x in column]
-    return Axis(axis.name, values, is_traced)
+            values[key] = [
+                model.checked(names[key], x, "sample.model." if axis.is_sample else "grid.model.")
+                for x in column
+            ]
+    return dataclasses.replace(axis, values=values, is_traced=is_traced)
 
 
 def _filled_in(
@@ -194,6 +234,8 @@ def _filled_in(
         if value is not None and key not in swept:
             table, _, name = key.rpartition(".")
             (nested.setdefault(table, {}) if table else nested)[name] = value
+    if definition.sample:
+        nested["sample"] = definition.sample
     return nested | {
         "grid": {key: swept[key] for key in definition.grid},
         "cases": definition.cases,

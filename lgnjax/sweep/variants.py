@@ -35,6 +35,12 @@ class Variant:
     def traced(self) -> dict[str, float]:
         return self.model_class.traced_among(self.model_values)
 
+    def value_of(self, key: str) -> Any:
+        table, _, name = key.partition(".")
+        if table == "model":
+            return self.model_values.get(name)
+        return getattr(self.files, name) if table == "input" else getattr(self.experiment, key)
+
     def unchecked_model(self) -> Model:
         return object.__new__(self.model_class).with_arrays(**self.model_values)
 
@@ -104,7 +110,9 @@ class VariantMaker:
             in_tables += [f"input.{name}" for name in InputFiles.names()]
             if meant := [name for name in in_tables if name.partition(".")[2] == key]:
                 raise InputError(f"Unknown key {key!r}. Did you mean {meant[0]!r}?")
-            raise unknown("key", key, [*names, "model", "input", "grid", "cases", *in_tables])
+            raise unknown(
+                "key", key, [*names, "model", "input", "grid", "sample", "cases", *in_tables]
+            )
         return self.experiment_class.from_values(values)
 
     def _model(self, values: Values) -> tuple[str, type[Model], Values]:

@@ -32,6 +32,7 @@ class Manifest(NamedTuple):
     attributes: dict[str, Any]
     replaces: str | None
     """The checksum of the file that --force gave up, and which stays until the run ends."""
+    sampled: dict[str, list[Any]]
 
 
 class Part(NamedTuple):
@@ -57,6 +58,7 @@ class Checkpoint:
             header, arrays = read_archive(self.folder / "sweep.npz")
         except DamagedError:
             return None
+        header.setdefault("sampled", {})
         return Manifest(arrays["keys"], *(header[name] for name in Manifest._fields[1:]))
 
     def save_manifest(self, manifest: Manifest) -> None:

@@ -44,7 +44,7 @@ class Output:
         """The batches of those that have been through some of their trials."""
         self.neuron_steps_done = 0
         self._plan, self._attributes = plan, store.provenance(plan)
-        self._assembly = Assembly(plan.coordinates)
+        self._assembly = Assembly(plan.coordinates, plan.sweep.sampled)
 
     def load_part(self, block: Block, trials: range) -> Simulated | None:
         return None
@@ -98,7 +98,9 @@ class StoredOutput(Output):
         if manifest and self._checkpoint.holds_work:
             self._add_versions(manifest.attributes)
         self._checkpoint.save_manifest(
-            Manifest(self._index.keys, plan.coordinates, self._attributes, replaces)
+            Manifest(
+                self._index.keys, plan.coordinates, self._attributes, replaces, plan.sweep.sampled
+            )
         )
 
     def load_part(self, block: Block, trials: range) -> Simulated | None:

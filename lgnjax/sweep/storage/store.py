@@ -169,7 +169,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
 def _unfinished(path: Path, manifest: Manifest, extends: bool) -> xr.Dataset:
     """It takes no lock and changes nothing, so the run may be going on."""
     checkpoint, index = Checkpoint(path), Index(manifest.keys)
-    assembly = Assembly(manifest.coordinates)
+    assembly = Assembly(manifest.coordinates, manifest.sampled)
     todo = np.ones(len(manifest.keys), bool)
     stored = read_keyed(path) if extends else None
     earlier = [(stored[1], Results.of_sweep(stored[0], stored[2]))] if stored else []
