@@ -6,6 +6,8 @@ from scipy import fft
 
 from lgnjax.errors import InputError
 
+_SUM_BLOCK = 8192  # samples; stored results depend on it
+
 
 def pink_noise(
     n_steps: int, dt_ms: float, corner_hz: float, cutoff_hz: float, rng: np.random.Generator
@@ -28,7 +30,7 @@ def pink_noise(
     frequency_hz = np.arange(1, n_components + 1, dtype=np.float32) * resolution_hz
     band /= np.sqrt(np.maximum(frequency_hz, corner_hz))
     signal: NDArray[np.float32] = fft.irfft(spectrum, n_steps)
-    signal /= signal.std()
+    signal /= np.sqrt(_mean(np.square(signal - _mean(signal))))
     return signal
 
 
@@ -38,5 +40,17 @@ def exponential_rate(
     """A rate in proportion to ``exp(gain × signal)``, scaled to a mean of `mean_hz`."""
     rate = np.float32(gain) * signal
     np.exp(rate - rate.max(), out=rate)
-    rate *= mean_hz / rate.mean()
+    rate *= mean_hz / _mean(rate)
     return rate
+
+
+def _mean(values: NDArray[np.float32]) -> np.float32:
+    """The mean, summed block by block so that NumPy's versions round it alike.
+
+    NumPy 2.2 sums a long array in such blocks, and 2.4 sums it whole. The last bit of the mean
+    scales every rate, which moves a few Poisson spikes.
+    """
+    total = np.float32(0)
+    for start in range(0, values.size, _SUM_BLOCK):
+        total += values[start : start + _SUM_BLOCK].sum()
+    return np.float32(float(total) / values.size)

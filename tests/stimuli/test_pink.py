@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lgnjax.stimuli.pink import exponential_rate, pink_noise
+from lgnjax.stimuli.pink import _mean, exponential_rate, pink_noise
 
 
 def test_power_is_flat_then_one_over_f_then_nothing():
@@ -27,3 +27,17 @@ def test_rates_are_exponential_with_the_mean_asked_for():
     assert rate.mean() == pytest.approx(30, rel=1e-5)
     assert np.polyfit(signal, np.log(rate), 1)[0] == pytest.approx(-0.7, rel=1e-4)
     assert exponential_rate(signal, 500, 30).mean() == pytest.approx(30, rel=1e-5)
+
+
+def test_the_order_of_a_long_sum_does_not_depend_on_numpy():
+    # In float32, 2**24 + 1 is 2**24. A sum in turn loses each 1, and a pairwise sum does not.
+    values = np.zeros((4, 8192), np.float32)
+    values[:, 0] = 2**24, 1, 1, 1
+    assert _mean(values.ravel()) == 2**24 / values.size
+
+
+def test_the_signal_and_its_rate_are_scaled_by_that_sum(monkeypatch):
+    signal = pink_noise(1000, 1.0, 0.5, 400, np.random.default_rng(0))
+    monkeypatch.setattr("lgnjax.stimuli.pink._mean", lambda values: 4 * _mean(values))
+    assert pink_noise(1000, 1.0, 0.5, 400, np.random.default_rng(0)).std() == pytest.approx(0.5)
+    assert exponential_rate(signal, 1, 30).mean() == pytest.approx(7.5)
