@@ -11,7 +11,8 @@ CUDA pipeline, and then counted in place of being run; it gives no spikes. The o
     launches    the kernels and copies in XLA's optimised program, times the turns of their loops
     host_waits  the times that the host waits for the device: once for each chunk's results. A
                 loop whose length XLA does not know would wait at every turn, and is an error
-    host_s      CPU seconds from the definition to the stored result, but for imports and compiling
+    host_s      CPU seconds from the definition to the stored result, without imports and without
+                compiling for the GPU
 
 With --most KEY=N, the exit status is 1 if a count is above N.
 """
@@ -59,6 +60,7 @@ gpu_device_info {{
 platform_name: "CUDA"
 device_description_str: "NVIDIA A100-SXM4-80GB"
 """
+KEYS = ("tasks", "threads", "launches", "host_waits", "host_s")
 FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all"}
 """Operations that launch nothing. Any other in the optimised program is a kernel or a copy."""
 
@@ -99,9 +101,7 @@ def count(program: str) -> int:
 class Counting:
     """Takes the place of `xla.launch`."""
 
-    def __init__(
-        self,
-    ) -> None:
+    def __init__(self) -> None:
         self.counts = Counter(tasks=0, threads=0, launches=0, host_waits=0)
         self.compile_s = 0.0
         self._known: dict[Any, Any] = {}
@@ -133,7 +133,11 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--kernel", choices=["scan", "fused"], default="scan")
     parser.add_argument("--most", action="append", default=[], metavar="KEY=N")
-    options, gpu = parser.parse_args(), a100()
+    options = parser.parse_args()
+    limits = [re.fullmatch(rf"({'|'.join(KEYS)})=(\d+\.?\d*)", x) for x in options.most]
+    if not all(limits):
+        parser.error(f"--most takes KEY=N, with a number N and one of the keys {', '.join(KEYS)}")
+    gpu = a100()
     machine = gpu_machine({gpu: int(JAX_SHARE * MEMORY_BYTES)})
     import_quickly("xarray", "h5netcdf", "scipy.fft", "scipy.optimize", "scipy.special")
     with (
@@ -144,22 +148,21 @@ def main() -> None:
         mock.patch("lgnjax.sweep.executors.threads.find_machine", return_value=machine),
         warnings.catch_warnings(action="ignore", category=lgnjax.LgnjaxWarning),
     ):
-        start, settings = time.process_time(), {"kernel": options.kernel}
+        start, output = time.process_time(), Path(folder, "result.h5")
         try:
-            lgnjax.run(
-                options.sweep,
-                Path(folder, "result.h5"),
-                overrides=parse_overrides(options.set),
-                **settings,
-            )
+            overrides = parse_overrides(options.set)
+            result = lgnjax.run(options.sweep, output, overrides=overrides, kernel=options.kernel)
         except lgnjax.InputError as error:
             sys.exit(f"error: {error}")
         host_s = round(time.process_time() - start - launches.compile_s, 2)
+    if not launches.counts["launches"]:
+        statuses = ", ".join(np.unique(result.status))
+        print(f"The sweep gave the GPU no work. Its points are: {statuses}.", file=sys.stderr)
     found = {**launches.counts, "tasks": tasks.call_count, "host_s": host_s}
     print(json.dumps(found))
-    for key, most in parse_overrides(options.most).items():
-        if found[key] > most:
-            sys.exit(f"{key} has grown to {found[key]:,}, from at most {most:,}.")
+    for key, most in (limit.groups() for limit in limits):
+        if found[key] > float(most):
+            sys.exit(f"{key} has grown to {found[key]}, from at most {most}.")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 import itertools
 import platform
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from time import perf_counter
 from typing import Any
 
@@ -66,16 +67,20 @@ def benchmark(
     done, total = itertools.count(1), len(cells) * (len(kernels) * len(sizes) + 1)
     tell = progress or (lambda *_: None)
     for name, cell in cells.items():
-        checks = {x: _check(cell, Execution(machine, kernel=x)) for x in kernels if on_gpu}
-        for own, size in itertools.product(kernels, sizes):
-            if own not in checks or checks[own]["error"] is None:
-                n_steps = int(np.clip(_NEURON_STEPS[machine.platform] / size, *_STEPS))
-                row = _batch(cell, size, n_steps, Execution(machine, kernel=own))
-                results[name]["batches"].append(row)
-            tell(next(done), total)
         results[name]["gradient"] = _gradient(cell, first)
-        results[name] |= {"checks": list(checks.values())} if checks else {}
         tell(next(done), total)
+    # The fused kernel comes last: after a fault on a GPU, nothing more runs in this process.
+    for own, (name, cell) in itertools.product(kernels, cells.items()):
+        check = _check(cell, Execution(machine, kernel=own)) if on_gpu else {}
+        if check:
+            results[name].setdefault("checks", []).append(check)
+        for size in sizes:
+            n_steps = int(np.clip(_NEURON_STEPS[machine.platform] / size, *_STEPS))
+            if not check.get("error"):
+                with _noting_failure(check) if check else nullcontext():
+                    row = _batch(cell, size, n_steps, Execution(machine, kernel=own))
+                    results[name]["batches"].append(row)
+            tell(next(done), total)
     device_bytes = (first.memory_stats() or {}).get("peak_bytes_in_use")
     return {
         "device": machine.description,
@@ -104,13 +109,21 @@ def _job(cell: Model, size: int, n_steps: int, execution: Execution) -> Callable
 def _check(cell: Model, execution: Execution) -> dict[str, Any]:
     """The device's firing rate beside the CPU's, for the same input."""
     wanted = _job(cell, *_CHECK_SIZE, Execution(find_machine("cpu")))()
-    row = {"kernel": execution.kernel, "cpu_rate_hz": wanted}
-    try:
+    row: dict[str, Any] = {"kernel": execution.kernel, "cpu_rate_hz": wanted, "rate_hz": None}
+    with _noting_failure(row):
         found = _job(cell, *_CHECK_SIZE, execution)()
+        verdict = "agrees" if abs(found - wanted) <= _RATE_TOLERANCE * wanted else "differs"
+        row |= {"rate_hz": found, "verdict": verdict, "error": None}
+    return row
+
+
+@contextmanager
+def _noting_failure(check: dict[str, Any]) -> Iterator[None]:
+    """A GPU's error becomes the verdict, so that there is still a report to send."""
+    try:
+        yield
     except (RunError, jax.errors.JaxRuntimeError) as error:
-        return row | {"rate_hz": None, "verdict": "failed", "error": str(error)}
-    verdict = "agrees" if abs(found - wanted) <= _RATE_TOLERANCE * wanted else "differs"
-    return row | {"rate_hz": found, "verdict": verdict, "error": None}
+        check |= {"verdict": "failed", "error": str(error)}
 
 
 def _batch(cell: Model, size: int, n_steps: int, execution: Execution) -> dict[str, Any]:

@@ -50,5 +50,7 @@ def bench(
         save_figure(bench_figure(result), figure)
     checks = [row for model in result["models"].values() for row in model.get("checks", [])]
     if any(row["verdict"] != "agrees" for row in checks):
-        stderr.print("The GPU does not agree with the CPU. Please report the output above.")
+        stderr.print(
+            "A kernel failed on the GPU, or differs from the CPU. Please report the output above."
+        )
         raise typer.Exit(1)

@@ -31,10 +31,8 @@ class Policy:
     """Whether recorders reduce the spikes on the device, so that less is copied to the host."""
 
 
-CPU = Policy(
-    cells=8192, chunk_bytes=16 << 20, most_trials=512
-)  # a window's drive stays in the cache
-
+CPU = Policy(cells=8192, chunk_bytes=16 << 20, most_trials=512)
+"""With so few trials, a window's drive stays in the cache."""
 
 _UNKNOWN_GPU_BYTES = 4 << 30  # some of JAX's allocators report no limit
 
@@ -99,7 +97,12 @@ def find_machine(
         return find_machine("gpu" if jax.default_backend() == "gpu" else "cpu", n_cores, n_gpus)
     if device == "cpu":
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        hosts = jax.local_devices(backend="cpu")  # one, unless XLA is told to pretend
+        try:
+            hosts = jax.local_devices(backend="cpu")  # one, unless XLA is told to pretend
+        except RuntimeError as error:
+            raise InputError(
+                f"JAX does not offer the CPU ({error}). Unset JAX_PLATFORMS, or add cpu to it."
+            ) from None
         n_slots = max(len(hosts), n_cores or len(cores) or os.cpu_count() or 1)
         return Machine([hosts[slot % len(hosts)] for slot in range(n_slots)], CPU)
     try:

@@ -5,6 +5,7 @@ import re
 import runpy
 import subprocess
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -16,7 +17,7 @@ from lgnjax.engine import xla
 from lgnjax.engine.devices import Machine, gpu_policy
 from lgnjax.engine.fused import trial_run
 from lgnjax.engine.integrate import Execution, integrate
-from lgnjax.engine.recorders import Psth, SpikeTimes, Voltage
+from lgnjax.engine.recorders import Counts, Psth, SpikeTimes, Voltage
 from lgnjax.engine.together import together
 from lgnjax.models.registry import MODELS, find_model
 
@@ -141,17 +142,27 @@ def test_a_kernel_that_computes_wrongly_is_stopped(gpu, interpreted):
 
 
 def test_a_kernel_that_does_not_run_is_stopped_by_an_address_out_of_bounds(gpu, interpreted):
-    interpreted.edit = lambda ptx: re.sub(
-        r"@!?%p\d+ bra", "// ", ptx, count=1
-    )  # the ragged block's
+    """The kernel's first branch, which is taken out, ends the ragged block's spare threads."""
+    interpreted.edit = lambda ptx: re.sub(r"@!?%p\d+ bra", "// ", ptx, count=1)
     with pytest.raises(
         InputError, match=r"(?s)does not run on.*out of bounds.*Choose the kernel scan"
     ):
         job(EIF(), 0, Execution(gpu, kernel="fused"))
 
 
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_bench_checks_both_kernels_against_the_cpu(cli, gpu, interpreted, monkeypatch, is_broken):
+def test_denormals_that_only_the_scan_keeps_are_no_disagreement(gpu, interpreted, monkeypatch):
+    outcome = trial_run._outcome
+
+    def with_decayed_state(loop, *arguments):
+        left = 1e-44 if loop is trial_run.scan_loop else 0
+        return np.pad(outcome(loop, *arguments), ((0, 0), (0, 1)), constant_values=left)
+
+    monkeypatch.setattr(trial_run, "_outcome", with_decayed_state)
+    assert job(EIF(), 0, Execution(gpu, kernel="fused"))["finite"].all()
+
+
+@pytest.fixture
+def bench(cli, gpu, interpreted, monkeypatch):
     from lgnjax import bench
 
     find_machine = bench.find_machine
@@ -162,25 +173,40 @@ def test_bench_checks_both_kernels_against_the_cpu(cli, gpu, interpreted, monkey
     monkeypatch.setattr(bench, "_GRADIENT_STEPS", 40)
     monkeypatch.setattr(bench, "_INPUT_HZ", 300.0)
     monkeypatch.setenv("JAX_ENABLE_COMPILATION_CACHE", "true")
-    if is_broken:
-        interpreted.edit = lambda ptx: ptx.replace("div.rn.ftz.f32", "mul.rn.ftz.f32")
-    outcome = cli(
-        "bench",
-        "--device",
-        "gpu",
-        "--model",
-        "eif",
-        "--batch-size",
-        64,
-        *["--json"] * (not is_broken),
-    )
-    assert outcome.status == is_broken
-    if is_broken:
-        assert re.search(r"eif +scan .* agrees\n.*eif +fused .* failed", outcome.stdout)
-        assert "disagree for 100% of the cells" in outcome.stdout
-        assert "llvmlite" in outcome.stdout
-        return
+    return partial(cli, "bench", "--device", "gpu", "--model", "eif", "--batch-size", 64)
+
+
+def test_bench_checks_both_kernels_against_the_cpu(bench):
+    outcome = bench("--json")
+    assert outcome.status == 0
     result = json.loads(outcome.stdout)["models"]["eif"]
     assert [row["kernel"] for row in result["batches"]] == ["scan", "fused"]
     assert [row["verdict"] for row in result["checks"]] == ["agrees", "agrees"]
     assert all(row["rate_hz"] == row["cpu_rate_hz"] > 10 for row in result["checks"])
+
+
+def test_bench_tells_a_rate_that_differs(bench, monkeypatch):
+    monkeypatch.setattr(Counts, "reduce", staticmethod(lambda x, _: (x[0] > 0).astype("u4")))
+    outcome = bench("--kernel", "scan")
+    assert outcome.status == 1
+    assert re.search(r"eif +scan .* differs", outcome.stdout)
+
+
+@pytest.mark.parametrize("n_good", [0, 2])
+def test_bench_still_reports_after_a_fault_that_disables_the_gpu(bench, monkeypatch, n_good):
+    """The fault comes in the kernel's check, or in its first timing."""
+    launch, fused = xla.launch, []
+
+    def faulty(function, static, *arguments):
+        fused.extend([1] * (static[0] is trial_run.cuda_loop))
+        if len(fused) > n_good:
+            raise jax.errors.JaxRuntimeError("INTERNAL: CUDA_ERROR_ILLEGAL_ADDRESS")
+        return launch(function, static, *arguments)
+
+    monkeypatch.setattr(xla, "launch", faulty)
+    outcome = bench("--figure", "bench.png")
+    assert outcome.status == 1
+    assert re.search(r"eif +scan +64 ", outcome.stdout)
+    assert re.search(r"eif +scan .* agrees\n.*eif +fused .* failed", outcome.stdout)
+    assert "CUDA_ERROR_ILLEGAL_ADDRESS" in outcome.stdout
+    assert "llvmlite" in outcome.stdout

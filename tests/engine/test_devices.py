@@ -115,3 +115,12 @@ def test_asking_for_an_absent_gpu_says_how_to_install_cuda(cli):
     outcome = cli("run", "transmission", "--device", "gpu")
     assert (outcome.status, outcome.stdout) == (2, "")
     assert 'pip install ".[cuda]"' in outcome.stderr
+
+
+def test_a_cpu_that_jax_was_told_to_leave_out_is_explained(monkeypatch):
+    def absent(backend):
+        raise RuntimeError(f"Unknown backend {backend}")
+
+    monkeypatch.setattr(jax, "local_devices", absent)
+    with pytest.raises(InputError, match="Unset JAX_PLATFORMS"):
+        find_machine.__wrapped__("cpu")

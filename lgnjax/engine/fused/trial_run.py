@@ -24,6 +24,7 @@ _STEPS = WINDOW + 75
 _SPIKES_A_STEP = 0.02
 _LEAST_AGREEING = 0.9  # rounding can move a spike, and all that follows it, in a few of the cells
 _TOLERANCE = 1e-3
+_NEGLIGIBLE = 1e-30  # on a GPU the scan keeps denormals, which the fused kernel takes as zero
 
 _passed: set[Any] = set()
 
@@ -69,7 +70,8 @@ def _check(tile: Tile, start: Start, device: Any, feed: Mapping[str, Any]) -> No
         raise RunError(f"The fused kernel does not run on {device}: {error}. {remedy}") from error
     with np.errstate(invalid="ignore"):
         size = np.nan_to_num(np.abs(wanted), posinf=0).mean(axis=0)
-        close = np.isclose(found, wanted, _TOLERANCE, _TOLERANCE * size, equal_nan=True)
+        margin = np.maximum(_TOLERANCE * size, _NEGLIGIBLE)
+        close = np.isclose(found, wanted, _TOLERANCE, margin, equal_nan=True)
     if (share := close.all(axis=1).mean()) < _LEAST_AGREEING:
         raise RunError(
             f"On {device}, the fused kernel and the scan disagree for {1 - share:.0%} of the cells "
