@@ -7,12 +7,13 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import JsonFlag, print_json
-from lgnjax.errors import InputError, unknown
+from lgnjax.errors import InputError, unknown, warn
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from lgnjax.analysis.currents.analyze import CurrentsAnalysis
+    from lgnjax.io import Trace, Trials
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
@@ -82,6 +83,8 @@ def currents(
     """Sort the events of intracellular traces, and tell relay cells from interneurons."""
     from lgnjax import io
     from lgnjax.analysis.currents.analyze import analyze_currents
+    from lgnjax.io.columns.clock import Clock
+    from lgnjax.io.traces import read_channel
     from lgnjax.report.analyses.currents_text import currents_text
 
     inputs = [*files, trials_file, stimulus_file]
@@ -98,14 +101,18 @@ def currents(
         "filter_ms": filter_ms,
         "threshold_sd": threshold_sd,
         "stimulus_s": _numbers(stimulus_s, ",", "--stimulus-s") if stimulus_s else (),
-        "trials": io.read_trials(trials_file, **clock) if trials_file else None,
         "window_ms": _window(window_ms, "--window-ms"),
     }
+    starts_s: dict[Path, tuple[float, ...]] = {}
+    trials = io.read_trials(trials_file, **clock) if trials_file else None
 
     def analyze(file: Path) -> "CurrentsAnalysis":
-        trace = io.read_trace(file, channel=channel, trace_unit=trace_unit, **clock)
+        trace, _, chosen = read_channel(file, channel, trace_unit, Clock.of(**clock))
+        starts_s[file], timed = chosen.starts_s, None
+        if trials is not None:
+            timed = _trials_on(trace, chosen.starts_s, trials, _is_nwb(trials_file))
         try:
-            return analyze_currents(trace, **settings)
+            return analyze_currents(trace, trials=timed, **settings)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
 
@@ -116,12 +123,15 @@ def currents(
     if stimulus_file:
         stimulus = io.read_stimulus(stimulus_file, frame_rate_hz=frame_rate_hz, **clock)
     result, model = analyze(files[0]), None
-    facts = result.summary()
+    facts = _facts(result)
     if stimulus is not None:
         from lgnjax.fitting.linear_nonlinear import fit_linear_nonlinear
 
+        if _is_nwb(stimulus_file):  # the fit counts from the start of a sweep
+            onsets_s = stimulus.onsets_s - min(starts_s[files[0]], default=0.0)
+            stimulus = io.Stimulus(stimulus.frames, onsets_s, name=stimulus.name)
         model = fit_linear_nonlinear(result, stimulus, memory_ms=memory_ms)
-        facts["linear_nonlinear"] = model.summary()
+        facts["linear_nonlinear"] = {"stimulus": stimulus.name, **model.summary()}
     if json:
         print_json(facts)
     else:
@@ -135,6 +145,45 @@ def currents(
         save_figure(currents_figure(result, model), figure)
 
 
+def _facts(result: "CurrentsAnalysis") -> dict[str, Any]:
+    return {"channel": result.trace.name, **result.summary()}
+
+
+def _is_nwb(path: Path | None) -> bool:
+    from lgnjax.io.files import locate
+
+    return path is not None and locate(path)[0].suffix.lower() == ".nwb"
+
+
+def _trials_on(
+    trace: "Trace", starts_s: tuple[float, ...], trials: "Trials", on_session_clock: bool
+) -> "Trials":
+    """The trials, timed through the sweeps laid end to end.
+
+    Trials that are not known to be on the session's clock are taken on the clock that more fit.
+    """
+    import numpy as np
+
+    from lgnjax.io import Trials
+    from lgnjax.io.traces import through_sweeps
+
+    start_s = through_sweeps(trials.start_s, trace, starts_s)
+    if start_s is None:
+        return trials
+    if not on_session_clock:
+        fitting = (trials.start_s >= 0) & (trials.start_s < trace.values.size / trace.rate_hz)
+        on_session_clock = np.isfinite(start_s).sum() > fitting.sum()
+        warn(
+            f"The trace begins at {min(starts_s):g} s of its session, and the trials do not say "
+            "which clock they are on. They are counted from the start of the "
+            f"{'session' if on_session_clock else 'trace, through the sweeps laid end to end'}."
+        )
+    if not on_session_clock:
+        return trials
+    start_s = np.nan_to_num(start_s, nan=-1.0)  # the analysis reports those outside the trace
+    return Trials(start_s, start_s + trials.duration_s, trials.condition)
+
+
 def _several(
     files: list[Path],
     results: "Iterable[CurrentsAnalysis]",
@@ -146,7 +195,7 @@ def _several(
     from lgnjax.analysis.currents.cell_class import class_agreement
     from lgnjax.report.analyses.currents_text import population_text
 
-    cells = [{"file": str(file), **x.summary()} for file, x in zip(files, results, strict=True)]
+    cells = [{"file": str(file), **_facts(x)} for file, x in zip(files, results, strict=True)]
     classes = [cell["cell_class"] for cell in cells]
     facts: dict[str, Any] = {"cells": cells, "population": compare_currents(cells)}
     if known:

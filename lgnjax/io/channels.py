@@ -1,8 +1,8 @@
-"""The sampled channels in ABF, NWB and array files."""
+"""The sampled channels in NWB and array files."""
 
+import re
 from collections import defaultdict
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -12,41 +12,22 @@ from lgnjax.io.columns.headings import SIGNAL, SPIKE
 from lgnjax.io.columns.layouts import is_even
 from lgnjax.io.containers import nwb
 from lgnjax.io.containers.trees import Tree, Variable, as_text
-from lgnjax.io.files import refuse_past_limit, require
+from lgnjax.io.files import refuse_past_limit
 from lgnjax.io.sampled import Channel, Sweeps, rate_of, unit_in
 
 _LEAST_SAMPLES = 20
+_NEO_SIGNAL = re.compile(r"block/segments/\d+/analogsignals/(\d+)/signal")
 _SETTINGS = frozenset({"parameters", "params", "settings", "config", "metadata"})
-
-
-def channels_in_abf(file: Path) -> list[Channel]:
-    reader = require("neo.rawio", "Reading ABF").AxonRawIO(filename=str(file))
-    try:
-        reader.parse_header()
-    except (ValueError, IndexError, OSError) as error:
-        raise InputError(f"{file} is truncated or damaged ({error}). Copy it again.") from None
-
-    def load(index: int) -> tuple[Sweeps, float]:
-        segments = range(reader.segment_count(0))
-        refuse_past_limit(8 * sum(reader.get_signal_size(0, k, 0) for k in segments), str(file))
-        which = {"stream_index": 0, "channel_indexes": [index]}
-        raw = (reader.get_analogsignal_chunk(0, k, **which) for k in segments)
-        sweeps = [reader.rescale_signal_raw_to_float(x, "float64", **which).ravel() for x in raw]
-        return sweeps, float(reader.get_signal_sampling_rate(0))
-
-    return [
-        Channel(str(channel["name"]), str(channel["units"]), partial(load, index))
-        for index, channel in enumerate(reader.header["signal_channels"])
-    ]
 
 
 def channels_in_nwb(tree: Tree, part: str, clock: Clock) -> list[Channel]:
     """Patch-clamp series of one kind and electrode are the sweeps of one channel."""
     groups: dict[tuple[str, ...], dict[str, dict[str, Variable]]] = defaultdict(dict)
-    for path, members in nwb.series(tree, part).items():
+    for path, members in nwb.series(tree, part.removesuffix("/data")).items():
         data = members["data"]
-        if len(data.shape) <= 2 and (part or not path.startswith("stimulus/")):
-            kind = as_text(data.attributes.get("neurodata_type", ""))
+        is_signal = data.is_numeric and data.size > 1 and len(data.shape) <= 2
+        if is_signal and (part or not path.startswith("stimulus/")):
+            kind = nwb.type_of(data)
             electrode = as_text(data.attributes.get("electrode", ""))
             groups[(kind, electrode) if "Clamp" in kind else (path,)][path] = members
 
@@ -76,15 +57,52 @@ def channels_in_nwb(tree: Tree, part: str, clock: Clock) -> list[Channel]:
         paths = sorted(group, key=lambda path: _sweep_order(path, group[path]["data"]))
         data, name = group[paths[0]]["data"], paths[0].rpartition("/")[2]
         count = data.shape[1] if len(data.shape) == 2 else 1
+        sweeps, said = [group[path] for path in paths], as_text(data.attributes.get("unit", ""))
+        is_recorded, starts_s = (
+            nwb.type_of(data).endswith("ClampSeries"),
+            tuple(map(_start_s, sweeps)),
+        )
         for column in range(count):
-            read = partial(load, [group[path] for path in paths], column)
-            said = as_text(data.attributes.get("unit", ""))
-            channels.append(Channel(name if count == 1 else f"{name}/{column}", said, read))
+            label, read = name if count == 1 else f"{name}/{column}", partial(load, sweeps, column)
+            channels.append(Channel(label, said, read, is_recorded, starts_s))
     return channels
+
+
+def _start_s(members: dict[str, Variable]) -> float:
+    return float((members.get("timestamps") or members["starting_time"]).values.flat[0])
 
 
 def _sweep_order(path: str, data: Variable) -> tuple[int, int, str]:
     return int(data.attributes.get("sweep_number", 0)), len(path), path
+
+
+def channels_in_neo(tree: Tree, part: str) -> list[Channel]:
+    """The signals that NeoMatlabIO wrote: a column is a channel, and a segment is a sweep."""
+    groups: dict[tuple[str, int, str], list[Variable]] = defaultdict(list)
+    for signal in tree.under(part):
+        if found := _NEO_SIGNAL.fullmatch(signal.path):
+            named = tree.variables.get(f"{signal.parent}/name")
+            name = (as_text(named.values) if named else "") or f"signal {found[1]}"
+            said = str(tree.setting(signal, {"signalunits"}) or "")
+            for column in range(signal.shape[1]):
+                label = name if signal.shape[1] == 1 else f"{name}/{column}"
+                groups[label, int(found[1]), said].append(signal)
+
+    def load(signals: list[Variable], label: str) -> tuple[Sweeps, float | None]:
+        rates = {tree.rate_hz(signal) for signal in signals}
+        if len(rates) > 1:
+            raise InputError(
+                f"The segments in {tree.where} have different rates. Pick one by adding "
+                f":{signals[0].parent} to the file's name."
+            )
+        column = int(label.rpartition("/")[2]) if signals[0].shape[1] > 1 else 0
+        return [signal.values[:, column] for signal in signals], rates.pop()
+
+    channels = []
+    for (label, _, said), signals in groups.items():
+        starts_s = tuple(tree.seconds(f"{signal.parent}/t_start") or 0.0 for signal in signals)
+        channels.append(Channel(label, said, partial(load, signals, label), starts_s=starts_s))
+    return channels
 
 
 def channels_in_tree(tree: Tree, part: str, clock: Clock, *, named_only: bool) -> list[Channel]:
@@ -108,7 +126,9 @@ def channels_in_tree(tree: Tree, part: str, clock: Clock, *, named_only: bool) -
         return list(values), tree.unit_of(variable).rate_hz or tree.number(variable, {"rate"})
 
     def unit(variable: Variable) -> str | None:
-        said = unit_in(variable.heading) or tree.setting(variable, {"unit", "units"})
+        own = {f"{variable.key}unit", f"{variable.key}units"}
+        said = unit_in(variable.heading) or tree.setting(variable, own)
+        said = said or tree.setting(variable, {"unit", "units"})
         return str(said) if isinstance(said, str) else None
 
     return [Channel(v.heading.name, unit(v), partial(load, v)) for v in signals]

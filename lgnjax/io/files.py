@@ -34,11 +34,46 @@ FORMAT_NAMES = {
     "kilosort": "Kilosort",
     "sorting": "SpikeInterface",
     "abf": "ABF",
+    "nex": "NeuroExplorer",
+    "plexon": "Plexon",
+    "spike2": "Spike2",
+    "blackrock": "Blackrock",
+    "neuralynx": "Neuralynx",
+    "axograph": "AxoGraph",
+    "winwcp": "WinWCP",
+    "winedr": "WinEDR",
+    "intan": "Intan",
     "video": "video",
+}
+NEO_READERS = {  # the class in neo.rawio for each kind of file that Neo reads
+    kind: f"{FORMAT_NAMES[kind]}RawIO"
+    for kind in ("nex", "plexon", "spike2", "blackrock", "neuralynx", "intan")
+} | {
+    "abf": "AxonRawIO",
+    "axograph": "AxographRawIO",
+    "winwcp": "WinWcpRawIO",
+    "winedr": "WinEdrRawIO",
 }
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {b"\x93NUMPY": "npy", b"ABF ": "abf", b"ABF2": "abf", b"MATLAB 5.0": "mat5"}
+_SIGNATURES |= {b"NEX1": "nex", b"######## Neuralynx": "neuralynx"}
+_NEO_SUFFIXES = {
+    ".nex": "nex",
+    ".plx": "plexon",
+    ".smr": "spike2",
+    **dict.fromkeys((".nev", ".ns1", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6"), "blackrock"),
+    **dict.fromkeys((".axgd", ".axgx"), "axograph"),
+    ".wcp": "winwcp",
+    ".edr": "winedr",
+    **dict.fromkeys((".rhd", ".rhs"), "intan"),
+}
+_NEED_EXPORT = {  # Neo reads these only with a vendor's library, or not at all
+    ".pl2": "Plexon's PL2 format. Export it as .plx or .nex",
+    ".smrx": "Spike2's 64-bit format. Export it as .smr or for MATLAB",
+    ".nex5": "NeuroExplorer's NEX5 format. Save it as .nex",
+    ".mcd": "MC_Rack's own format. Export it as .nex or HDF5",
+}
 _VIDEOS = {".avi", ".gif", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".ogv", ".webm", ".wmv"}
 _BINARY_SUFFIXES = {
     ".abf": "an Axon",
@@ -122,6 +157,10 @@ def kind_of(file: Path) -> str:
     for signature, what in _REFUSED.items():
         if head.lstrip().lower().startswith(signature.lower()):
             raise InputError(f"{file} is {what}.")
+    if suffix in _NEO_SUFFIXES and b"\0" in head:
+        return _NEO_SUFFIXES[suffix]
+    if suffix in _NEED_EXPORT and b"\0" in head:
+        raise InputError(f"{file} is not read: it is in {_NEED_EXPORT[suffix]}.")
     if suffix == ".mat" and b"\0" in head[:128]:
         return "mat5"  # version 4 has no signature, and other writers word theirs differently
     if suffix in _BINARY_SUFFIXES:

@@ -20,6 +20,8 @@ class Channel:
     name: str
     unit: str | None
     load: Callable[[], tuple[Sweeps, float | None]]  # the sweeps, and the rate if it is stated
+    is_recorded: bool = False  # the file marks it as the cell's response, and not a command
+    starts_s: tuple[float, ...] = ()  # of each sweep on the session's clock, if that is stated
 
 
 def rate_of(times: NDArray[Any], unit: Unit, clock: Clock, where: str) -> float:

@@ -17,6 +17,7 @@ from lgnjax.io.columns.clock import Clock, Unit, check_spikes_in_seconds, not_se
 from lgnjax.io.columns.headings import heading
 from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, trains_in_table, unit_of
 from lgnjax.io.containers import nwb, objects, saved
+from lgnjax.io.containers.acquisition import open_acquisition, trains_in_acquisition
 from lgnjax.io.containers.kilosort import trains_in_folder
 from lgnjax.io.containers.reader import open_tree
 from lgnjax.io.containers.variables import (
@@ -25,7 +26,7 @@ from lgnjax.io.containers.variables import (
     refuse_signal,
     trains_in_tree,
 )
-from lgnjax.io.files import FORMAT_NAMES, TABLES, AbsentError, kind_of, locate
+from lgnjax.io.files import FORMAT_NAMES, NEO_READERS, TABLES, AbsentError, kind_of, locate
 from lgnjax.io.observed import Span, observe
 from lgnjax.io.tables.read import parse_choices, read_tables
 
@@ -41,9 +42,10 @@ def read_recording(
     """The spike trains in a file or an object, in seconds, each with its observed time.
 
     Args:
-        source: A path to a text table, workbook, NumPy, MATLAB, HDF5 or NWB file, or to a Kilosort
-            folder; ``"FILE:PART"`` picks a variable, a sheet or columns. Or a Neo or pynapple
-            object, a data frame, an array, a `SpikeTrain`, or a dict of arrays or trains.
+        source: A path to a text table, workbook, NumPy, MATLAB, HDF5 or NWB file, to the file of
+            an acquisition system (.nex, .plx, .smr, ...) or to a sorter's folder; ``"FILE:PART"``
+            picks a variable, a sheet or columns. Or a Neo or pynapple object, a data frame, an
+            array, a `SpikeTrain`, or a dict of arrays or trains.
         time_unit: ``"s"``, ``"ms"``, ``"us"`` or ``"samples"``, where the source does not say.
             Without it seconds are assumed, and refused if they are implausible.
         sample_rate_hz: The rate for times that count samples.
@@ -77,6 +79,9 @@ def _find(file: Path, part: str, clock: Clock) -> tuple[list[RawTrain], str]:
         return trains_in_folder(folder, clock.rate_hz is not None), name
     if kind == "sorting":
         return saved.trains_in_sorting(folder), name
+    if kind in NEO_READERS:
+        with open_acquisition(file, kind) as reader:
+            return trains_in_acquisition(reader, kind, part, str(file)), name
     if kind in TABLES:
         return _trains_in_sheets(file, kind, part, clock), name
     with open_tree(file, kind) as tree:

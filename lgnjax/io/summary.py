@@ -38,6 +38,8 @@ def inspect_file(
     kind = kind_of(file)
     flags: dict[str, Any] = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz}
     summary: Summary = {"file": str(path), "format": FORMAT_NAMES[kind], "trains": {}}
+    if kind == "hdf5" and file.suffix.lower() == ".nwb":
+        summary["format"] = "NWB"
     summary |= dict.fromkeys(("trials", "stimulus", "trace"))
     found = False
     readers: list[Callable[[], Summary]] = [

@@ -1,6 +1,9 @@
 """The reader of sampled currents and voltages."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from lgnjax.data.traces import Trace
 from lgnjax.errors import InputError, unknown, warn
@@ -8,8 +11,9 @@ from lgnjax.io import channels
 from lgnjax.io.columns.clock import Clock
 from lgnjax.io.columns.headings import TRACE_UNITS, fold, heading
 from lgnjax.io.containers import nwb
+from lgnjax.io.containers.acquisition import channels_in_acquisition, open_acquisition
 from lgnjax.io.containers.reader import open_tree
-from lgnjax.io.files import TABLES, TREES, AbsentError, FilePath, kind_of, locate, reading
+from lgnjax.io.files import NEO_READERS, TABLES, TREES, AbsentError, FilePath, kind_of, locate
 from lgnjax.io.sampled import Channel
 from lgnjax.io.tables.channels import channels_in_text
 
@@ -24,11 +28,12 @@ def read_trace(
     time_unit: str | None = None,
     sample_rate_hz: float | None = None,
 ) -> Trace:
-    """One channel of an ABF, NWB, NumPy, MATLAB or HDF5 file, or of a table, in pA or mV.
+    """One channel of a table, or of an ABF, NWB, NumPy, MATLAB or other file, in pA or mV.
 
     Args:
         path: The file.
-        channel: A name, or a number from 0. By default, the first that holds a current.
+        channel: A name, or a number from 0. By default, what the amplifier recorded (in current
+            clamp, the voltage), or where the file does not say, the first current.
         trace_unit: The unit of the values, where the file does not say. The default is pA.
         time_unit: The unit of a column of times, where the file does not say.
         sample_rate_hz: The rate, where the file has neither times nor a rate.
@@ -56,9 +61,9 @@ def read_channel(
         chosen = _choose(found, channel)
         return _trace(chosen, trace_unit, clock, str(file)), found, chosen
 
-    if kind == "abf":
-        with reading(file, "ABF file"):
-            return read(channels.channels_in_abf(file))
+    if kind in NEO_READERS:
+        with open_acquisition(file, kind) as reader:
+            return read(channels_in_acquisition(reader, kind, file))
     if kind in TABLES:
         return read(channels_in_text(file, kind, part, clock))
     if kind not in TREES:
@@ -66,7 +71,26 @@ def read_channel(
     with open_tree(file, kind) as tree:
         if nwb.is_nwb(tree):
             return read(channels.channels_in_nwb(tree, part, clock))
-        return read(channels.channels_in_tree(tree, part, clock, named_only=named_only))
+        found = channels.channels_in_neo(tree, part)
+        return read(found or channels.channels_in_tree(tree, part, clock, named_only=named_only))
+
+
+def through_sweeps(
+    times_s: NDArray[np.float64], trace: Trace, starts_s: tuple[float, ...]
+) -> NDArray[Any] | None:
+    """Times on the session's clock, as times through the sweeps laid end to end.
+
+    A time that falls in no sweep becomes NaN. The result is None where the two clocks are the
+    same, or where the sweeps overlap and so have no place on one clock.
+    """
+    starts, sample_s = np.array(starts_s), 1 / trace.rate_hz
+    order, own = np.argsort(starts), trace.duration_s * np.arange(starts.size)
+    overlap = (np.diff(starts[order]) < trace.duration_s - 2 * sample_s).any()
+    if overlap or np.allclose(starts, own, rtol=0, atol=sample_s / 2):
+        return None
+    sweep = order[np.searchsorted(starts[order], times_s, side="right") - 1]
+    since_s = times_s - starts[sweep]
+    return np.where((since_s >= 0) & (since_s < trace.duration_s), own[sweep] + since_s, np.nan)
 
 
 def _standard(unit: str | None) -> tuple[str, float]:
@@ -75,13 +99,15 @@ def _standard(unit: str | None) -> tuple[str, float]:
 
 def _choose(found: list[Channel], wanted: str | int | None) -> Channel:
     if wanted is None:
+        found = [c for c in found if c.is_recorded] or found
         found = [c for c in found if not heading(c.name).has(_COMMAND)] or found
         currents = [c for c in found if c.unit and _standard(c.unit)[0] == "pA"]
         named = [c for c in found if "current" in c.name.lower()]
         if not (currents or named or found[0].unit) and len(found) > 1:
             names = ", ".join(channel.name for channel in found)
             raise InputError(f"Any of {names} may be the trace. Pick one with --channel.")
-        return (currents or named or found)[0]
+        voltages = [c for c in found if c.unit and _standard(c.unit)[0] == "mV"]
+        return (currents or named or voltages or found)[0]
     text = str(wanted).strip()
     if text.isdecimal() and int(text) < len(found):
         return found[int(text)]
@@ -109,7 +135,7 @@ def _trace(channel: Channel, trace_unit: str | None, clock: Clock, where: str) -
         warn(f"The sweeps in {where} have up to {longest} samples; all are cut to {shortest}.")
     values = np.array([sweep[:shortest] for sweep in sweeps], np.float64)
     try:
-        trace = Trace(values * factor, rate_hz, unit)
+        trace = Trace(values * factor, rate_hz, unit, name=channel.name)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     if not (trace_unit or channel.unit):

@@ -24,6 +24,11 @@ def is_nwb(tree: Tree) -> bool:
     return any("nwb_version" in variable.attributes for variable in tree.variables.values())
 
 
+def type_of(data: Variable) -> str:
+    """The neurodata type of the series that holds `data`."""
+    return as_text(data.attributes.get("neurodata_type", ""))
+
+
 def means_units(tree: Tree, part: str) -> bool:
     """Whether spikes at `part` can only be those of a units table, and no other array."""
     if part in tree.variables:
@@ -211,6 +216,6 @@ def series(tree: Tree, part: str) -> dict[str, dict[str, Variable]]:
         path: members
         for path, members in groups.items()
         if "data" in members
-        and members["data"].is_numeric
+        and members["data"].dtype.kind in "biuf"
         and ("starting_time" in members or "timestamps" in members)
     }

@@ -36,7 +36,10 @@ def trains_of_library(tree: Tree, part: str) -> list[RawTrain]:
         return _pynapple(tree)
     if not part and {"unit_ids", "sampling_frequency", "num_segment"} <= tree.variables.keys():
         return _sorting_archive(tree)
-    return _neo(tree, [v for v in tree.under(part) if _NEO_TRAIN.fullmatch(v.path)])
+    found = [v for v in tree.under(part) if _NEO_TRAIN.fullmatch(v.path)]
+    if not (found or part) and "block/segments/1/spiketrains" in tree.variables:
+        raise AbsentError(f"The Neo block in {tree.where} holds no spike trains.")
+    return _neo(tree, found)
 
 
 def _pynapple(tree: Tree) -> list[RawTrain]:

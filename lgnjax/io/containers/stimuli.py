@@ -10,6 +10,7 @@ from lgnjax.errors import InputError, warn
 from lgnjax.io.columns.clock import Clock
 from lgnjax.io.columns.headings import LIGHT, SPIKE, START, TIME
 from lgnjax.io.containers import nwb
+from lgnjax.io.containers.nwb_stimuli import shown_frames, shown_series
 from lgnjax.io.containers.trees import Tree, Variable
 from lgnjax.io.files import (
     AbsentError,
@@ -18,6 +19,7 @@ from lgnjax.io.files import (
 from lgnjax.io.onsets import onsets_in_seconds, timed_frames
 
 _PERIOD, _SIDE, _SHIFT = 32767, 16, 128  # of the m-sequence, its grid, and from pixel to pixel
+_TALLEST = 2  # the most rows per column that a picture is taken to have
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
 
 
@@ -38,6 +40,36 @@ def _is_flat_stimulus(variable: Variable, part: str) -> bool:
 
 
 def stimulus_in_tree(tree: Tree, part: str, rate_hz: float | None, clock: Clock) -> Stimulus:
+    """The stimulus, named by the series or variable that holds its frames."""
+    is_series = nwb.is_nwb(tree) and (part not in tree.variables or part.endswith("/data"))
+    find = _from_series if is_series else _from_arrays
+    stimulus, name = find(tree, part, rate_hz, clock)
+    return Stimulus(stimulus.frames, stimulus.onsets_s, name=name)
+
+
+def _from_series(
+    tree: Tree, part: str, rate_hz: float | None, clock: Clock
+) -> tuple[Stimulus, str]:
+    members = shown_series(tree, part)
+    frames, path = shown_frames(tree, members), members["data"].parent
+    if frames.ndim < 3:
+        frames = frames.reshape(len(frames), 1, -1)
+    elif frames.ndim == 4:
+        frames = _grey(frames[..., :3], 3, tree.where)  # a fourth colour is opacity
+    if stamps := members.get("timestamps"):
+        if rate_hz:
+            warn(f"{tree.where} holds the frames' onsets, so --frame-rate-hz is not used.")
+        unit = nwb.unit_beside_spikes(tree, stamps.values)
+        onsets = onsets_in_seconds(stamps.values, unit, clock, tree.where)
+        return timed_frames(frames, onsets, None, tree.where), path
+    start = members["starting_time"]
+    rate_hz = rate_hz or tree.number(start, {"rate"})
+    return timed_frames(frames, None, rate_hz, tree.where, float(start.values.flat[0])), path
+
+
+def _from_arrays(
+    tree: Tree, part: str, rate_hz: float | None, clock: Clock
+) -> tuple[Stimulus, str]:
     arrays = [v for v in tree.under(part) if v.dtype.kind in "biuf" and v.size > 1]
     found = (
         [v for v in arrays if v.key == "msequence" and v.ndim == 1]
@@ -63,7 +95,7 @@ def stimulus_in_tree(tree: Tree, part: str, rate_hz: float | None, clock: Clock)
         start_s = float(clock_start.values.ravel()[0])
         rate_hz = rate_hz or tree.number(clock_start, {"rate"})
     rate_hz = rate_hz or tree.number(source, {"framerate", "fps"})
-    return timed_frames(frames, onsets, rate_hz, tree.where, start_s)
+    return timed_frames(frames, onsets, rate_hz, tree.where, start_s), source.path
 
 
 def _onsets(
@@ -72,9 +104,8 @@ def _onsets(
     vectors = [
         v for v in tree.variables.values() if v.is_numeric and v.ndim == 1 and v is not frames
     ]
-    if nwb.is_nwb(tree):
-        stamps = tree.variables.get(f"{frames.parent}/timestamps")
-        return stamps.values.astype(np.float64) if stamps else None
+    if nwb.is_nwb(tree):  # an array outside any series has no times
+        return None
     named = [
         v
         for v in vectors
@@ -100,23 +131,29 @@ def _frames(tree: Tree, variable: Variable, count: int | None) -> NDArray[Any]:
         fits = [count is not None and count - length in (0, 1) for length in frames.shape]
         time_is_last = fits[1] if fits[0] != fits[1] else frames.shape[1] > frames.shape[0]
         return (frames.T if time_is_last else frames)[:, None, :]
+    colour = None
     if frames.ndim == 4:
-        colour = next((axis for axis in (3, 2) if frames.shape[axis] in (1, 3)), None)
-        if colour is None:
-            raise InputError(
-                f"The frames in {tree.where} have shape {frames.shape}: not grey or RGB."
-            )
-        refuse_past_limit(4 * frames.size, f"The frames in {tree.where}")
-        frames = np.moveaxis(frames, colour, -1)
-        frames = frames[..., 0] if frames.shape[-1] == 1 else frames.astype(np.float32) @ _LUMA
+        colour = 2 if frames.shape[3] not in (1, 3) else 3
+        frames = _grey(frames, colour, tree.where)
     first, middle, last = frames.shape
     if count is not None and (count - first in (0, 1)) != (count - last in (0, 1)):
         time_is_last = count - last in (0, 1)
-    elif tree.is_matlab:  # a square picture tells; else time is last, unless the first is longest
-        time_is_last = first == middle or (middle != last and first <= max(middle, last))
+    elif colour == 2:  # [row, col, colour, time]
+        time_is_last = True
+    elif tree.is_matlab:  # a square picture tells; else time is last, unless no screen is so tall
+        too_tall = first > max(_TALLEST * middle, last)
+        time_is_last = first == middle or (middle != last and not too_tall)
     else:  # no screen is that much wider than it is high, and seen for so few frames
         time_is_last = last > 8 * max(first, middle)
     return np.moveaxis(frames, -1, 0) if time_is_last else frames
+
+
+def _grey(frames: NDArray[Any], colour_axis: int, where: str) -> NDArray[Any]:
+    if frames.shape[colour_axis] not in (1, 3):
+        raise InputError(f"The frames in {where} have shape {frames.shape}: not grey or RGB.")
+    refuse_past_limit(4 * frames.size, f"The frames in {where}")
+    frames = np.moveaxis(frames, colour_axis, -1)
+    return frames[..., 0] if frames.shape[-1] == 1 else frames.astype(np.float32) @ _LUMA
 
 
 def _msequence(variable: Variable, count: int | None, where: str) -> NDArray[np.int8]:

@@ -115,7 +115,11 @@ def _times_and_labels(
         fitting = [label for label in beside if label in named]
         if time.heading.is_time and not fitting:  # labels of any name, such as Brian's `i`
             fitting = [v for v in beside if _repeats(v) and not v.heading.is_side]
-            fitting = fitting or [v for v in beside if v.key in ("index", "idx") and _repeats(v)]
+            indices = [v for v in beside if v.key in ("index", "idx") and _repeats(v)]
+            if indices and not fitting:  # in a table, `index` would number the rows
+                choices = {"time": [time.heading.text], "train": [indices[0].heading.text]}
+                _warn_of_unused(tree, time, indices[:1], beside)
+                return time, chosen_trains(tree, time.parent, choices)
         trials = [v for v in beside if v.heading.rank(TRIAL) is not None and _repeats(v)]
         if (fitting or (trials and timed)) and (timed or time.size > 10):
             columns = dict.fromkeys((time, *fitting, *trials))

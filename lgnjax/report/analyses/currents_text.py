@@ -28,6 +28,8 @@ def currents_text(facts: Facts) -> str:
         ("analysed", f"{facts['analysed_s']:.4g} s in {_count(facts['n_sweeps'], 'sweep')}"),
         ("removed", _removed(facts)),
     ]
+    if facts.get("channel"):
+        head.insert(-2, ("channel", f"{facts['channel']} ({unit})"))
     kinds = [["", "count", "rate (Hz)", f"amplitude ({unit})", f"slope ({unit}/ms)"]]
     for kind, name in KIND_NAMES.items():
         cells = (_estimate(facts[kind], key) for key in ("rate_hz", "amplitude", "slope_per_ms"))
@@ -39,11 +41,11 @@ def currents_text(facts: Facts) -> str:
 
 
 def population_text(facts: Facts) -> str:
-    rows = [["file", "class", *KIND_NAMES.values(), "index at 2 ms", "score", "removed"]]
+    rows = [["file", "channel", "class", *KIND_NAMES.values(), "index at 2 ms", "score", "removed"]]
     for cell, score in zip(facts["cells"], facts["population"]["scores"], strict=True):
         counts = (str(cell[kind]["n_events"]) for kind in KIND_NAMES)
         rest = _estimate(cell, "deflection_index"), f"{score:+.2f}", _removed(cell)
-        rows.append([cell["file"], cell["cell_class"], *counts, *rest])
+        rows.append([cell["file"], cell.get("channel") or "-", cell["cell_class"], *counts, *rest])
     share = facts["population"]["explained_variance"]
     lines = [f"The score is on the first principal component, with {share:.0%} of the variance."]
     if agreement := facts.get("agreement"):
@@ -104,6 +106,8 @@ def _model(facts: Facts) -> str:
             f"{_estimate(facts, 'linear_explained_variance')} with a line for the sigmoid",
         ),
     ]
+    if facts.get("stimulus"):
+        rows.insert(0, ("stimulus", facts["stimulus"]))
     for name, each in facts["nonlinearity"].items():
         rows.append((name, "{value:.4g} (95%: {low:.4g} to {high:.4g}), {status}".format(**each)))
     return columns(rows)
