@@ -31,7 +31,7 @@ def currents_figure(result: CurrentsAnalysis, model: "LinearNonlinear | None" = 
         axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         shown_s = min(result.trace.duration_s, _OVERVIEW_S)
         _trace(axes["trace"], result, 0, shown_s)
-        source = f" of {result.trace.name}".replace("$", r"\$") if result.trace.name else ""
+        source = f" of channel {result.trace.name}".replace("$", r"\$") if result.trace.name else ""
         axes["trace"].set_title(f"Class: {result.cell_class}. The start of the first sweep{source}")
         axes["trace"].legend(ncols=4, fontsize=8, loc="lower right", bbox_to_anchor=(1, 0.97))
         times_s = result.events.time_s[result.events.time_s < shown_s]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from neo.rawio import neuroexplorerrawio as nex
 from neo.rawio import plexonrawio as plx
+from neo.rawio import spike2rawio as smr
 
 from lgnjax.errors import InputError
 from lgnjax.io import inspect_file, read_recording, read_trace
@@ -99,6 +100,39 @@ def test_plexon_keeps_the_units_of_a_channel_apart(tmp_path, times):
         content += record(plx.DataBlockHeader, Type=1, TimeStamp=tick, Channel=1, Unit=unit)
     (tmp_path / "a.plx").write_bytes(content)
     assert times(tmp_path / "a.plx") == {"sig001#1": [0.01, 0.03], "sig001#2": [0.02]}
+
+
+@pytest.mark.parametrize("is_sorted", [True, False])
+def test_spike2_with_a_pause(tmp_path, is_sorted):
+    """A waveform in two blocks, at 0 and 2 s, beside spikes as marked waveforms or as events."""
+    ticks, codes = [500, 4000, 200_500], [1, 2, 1]  # of 10 µs
+    spikes = np.c_[ticks, codes, [0, 0, 0]] if is_sorted else np.array(ticks)
+    content = record(
+        smr.headerDescription, system_id=7, us_per_time=10, dtime_base=1e-6, channels=2
+    )
+    content = content.ljust(512, b"\0")
+    for title, kind, first, blocks in (
+        (b"\2Im", 1, 1024, 2),
+        (b"\3lgn", 6 if is_sorted else 3, 5120, 1),
+    ):
+        settings = {"title": title, "kind": kind, "firstblock": first, "blocks": blocks}
+        channel = record(smr.channelHeaderDesciption1, l_chan_dvd=10, n_extra=4, **settings)
+        content += (channel + struct.pack("<ff6s", 6553.6, 0, b"\2pA")).ljust(140, b"\0")
+    for position, start, end, items in [
+        (1024, 0, 7990, COUNTS[0, :, 0].astype("<i2")),
+        (3072, 200_000, 207_990, COUNTS[1, :, 0].astype("<i2")),
+        (5120, ticks[0], ticks[-1], spikes.astype("<i4")),
+    ]:
+        block = {"succ_block": position + 2048, "start_time": start, "end_time": end}
+        content = content.ljust(position, b"\0")
+        content += record(smr.blockHeaderDesciption, items=len(items), **block) + items.tobytes()
+    (file := tmp_path / "a.smr").write_bytes(content)
+    recording = read_recording(file)
+    assert list(recording.trains) == (["lgn#1", "lgn#2"] if is_sorted else ["lgn"])
+    train = recording.train(",".join(recording.trains))
+    np.testing.assert_allclose(train.times_s, [0.005, 0.04, 2.005])
+    np.testing.assert_allclose(train.observed_s, [[0, 0.0799], [2, 2.0799]])
+    np.testing.assert_allclose(read_trace(file).values, COUNTS[:2, :, 0], rtol=1e-6)
 
 
 def test_winedr(tmp_path):
