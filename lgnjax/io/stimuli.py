@@ -80,6 +80,8 @@ def _full_field(tables: list[Table], rate_hz: float | None, clock: Clock) -> Sti
             break
     else:
         raise _no_frames(table, time, levels or rest)
+    if not levels[0].filled.size:
+        raise InputError(f"{table.where} lists no light levels. Check that it was saved in full.")
     if time is None:
         clocks = [column for column in rest if column not in levels and _may_be_onsets(column)]
         if clocks and not rate_hz:

@@ -118,6 +118,8 @@ def _timing(table: Table) -> tuple[Column | None, Column | None, Column | None]:
 def _trials(table: Table, unit: Unit, clock: Clock) -> Trials:
     columns = table.columns
     start, stop, length = _timing(table)
+    if start and not any(column.is_filled.any() for column in columns):
+        raise InputError(f"{table.where} lists no trials. Check that it was saved in full.")
     if start and not (stop or length):
         length = _until_the_next(table, start, unit.or_in(start.heading))
     end = stop or length

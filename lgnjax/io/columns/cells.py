@@ -39,7 +39,7 @@ _GROUPED = {
 
 
 def _bare(cell: str) -> str:
-    return unquote(cell.strip().removeprefix("=")).lstrip("'").replace("−", "-")
+    return unquote(cell.strip().removeprefix("=")).lstrip("'").replace("−", "-").replace("．", ".")
 
 
 def is_missing(cell: str) -> bool:
@@ -209,6 +209,8 @@ class TextColumn(Column):
         remedy = "Correct it, or begin the line with '# ' to leave it out."
         if value is None and is_number(cell):
             remedy = "Other cells have another decimal mark; use one throughout."
+        elif cell.lstrip().startswith("["):
+            remedy = "Give each number a row of its own, as pandas' DataFrame.explode does."
         column = f" in column {self.title!r}" if self.title else ""
         raise InputError(
             f"{self.where}, line {self.first_line + row}: {cell.strip()[:40]!r}{column} is not a "

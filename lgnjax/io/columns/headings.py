@@ -73,7 +73,9 @@ OF_ONE_SPIKE = _set(
 )
 _FILLER = _set("no nr num number index idx of in the event events")
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
-_GLUED = re.compile(r"(t|stim|trial|frame)?(start|stop|end|onset|offset|on|off)?(times?)?")
+_GLUED = re.compile(
+    r"(t|stim|trial|frame)?(start|stop|end|onset|offset|on|off|(?<=..)(?:dir|ori|num))?(times?)?"
+)
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z][a-z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 

@@ -1,6 +1,7 @@
 """Which columns of a table say whose spike each row is."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -34,9 +35,10 @@ def filled_down(table: Table, time: Column, labels: list[Column]) -> tuple[Table
     filled = {}
     for column in labels:
         names, codes = label_names(column)
-        if "" not in names:
+        is_blank = np.array([name in ("", "-", '"') for name in names], bool)  # or a ditto mark
+        if not is_blank.any():
             continue
-        timed, written = ~np.isnan(time.numbers), codes != names.index("")
+        timed, written = ~np.isnan(time.numbers), ~is_blank[codes]
         above = np.maximum.accumulate(np.where(written, np.arange(codes.size), -1))
         if (above[timed] < 0).any() or 2 * written.sum() >= timed.sum():
             continue
@@ -147,7 +149,7 @@ def _may_label(column: Column) -> bool:
     name = column.heading
     if name.has(OF_ONE_SPIKE) or name.trace_unit or name.is_time or name.time_unit:
         return False
-    if column.has_fractions and len(set(column.head(200))) > 20:
+    if len(set(column.head(2000))) > (50 if column.has_fractions else 1500):
         return False
     count = len(column.labels[0])
     return 1 < count <= column.is_filled.sum() / 2
@@ -166,19 +168,25 @@ def _follows_trials(table: Table, column: Column, rows: NDArray[np.intp]) -> boo
     return bool(np.unique(pairs, axis=1).shape[1] == np.unique(pairs[0]).size)
 
 
-def label_names(column: Column) -> tuple[list[str], NDArray[np.integer]]:
-    """The distinct labels, tidied, and each row's index into them."""
+def label_names(column: Column, *, report: bool = False) -> tuple[list[str], NDArray[np.integer]]:
+    """The distinct labels, tidied, and each row's index into them.
+
+    Spellings that differ only in letter case are one label, named by the commonest of them.
+    """
     cells, codes = column.labels
-    spellings: dict[str, str] = {}
-    names = []
-    for cell in cells:
-        name = to_label(cell)
+    names = [to_label(cell) for cell in cells]
+    spellings: dict[str, list[int]] = defaultdict(list)
+    for k, (cell, name) in enumerate(zip(cells, names, strict=True)):
         if not cell.lstrip().startswith("'") and len(re.findall(r"[^\W\d]", name)) > 2:
-            first = spellings.setdefault(fold(name), name)
-            if first != name:
-                warn(f"In {column.where}, the labels {first!r} and {name!r} are read as one.")
-            name = first
-        names.append(name)
+            spellings[fold(name)].append(k)
+    for alike in spellings.values():
+        if len(written := dict.fromkeys(names[k] for k in alike)) > 1:
+            if report:
+                listing = " and ".join(map(repr, written))
+                warn(f"In {column.where}, the labels {listing} are read as one.")
+            usual = names[max(alike, key=lambda k: np.count_nonzero(codes == k))]
+            for k in alike:
+                names[k] = usual
     index = {name: k for k, name in enumerate(dict.fromkeys(names))}
     small = np.min_scalar_type(len(index))  # NumPy sorts small integers in linear time
     return list(index), np.array([index[name] for name in names], small)[codes]

@@ -83,7 +83,7 @@ def trains_in_table(table: Table, unit: Unit, first_number: int = 1) -> list[Raw
         return rows
     if len(table.columns) > 1 and (labels := label_columns(table)):
         time = _time_column(table, [c for c in table.columns if c not in labels])
-        _refuse_waveforms(table, time, unit)
+        _refuse_waveforms(table, time, labels, unit)
         table, labels = filled_down(table, time, labels)
         labels = needed_labels(table, time, labels)
         warn_if_mixed(table, time, labels)
@@ -176,17 +176,22 @@ def is_beside_trains(table: Table, column: Column) -> bool:
     return 2 * column.is_filled.sum() < max(other.is_filled.sum() for other in table.columns)
 
 
-def _refuse_waveforms(table: Table, time: Column, unit: Unit) -> None:
-    """Voltages at a sampling clock's pace are cut-outs or traces, whatever labels they have."""
-    signals = [c for c in table.columns if c.heading.has(SIGNAL) or c.heading.trace_unit]
-    if not signals or time.is_text:
+def _refuse_waveforms(table: Table, time: Column, labels: list[Column], unit: Unit) -> None:
+    """Values at a sampling clock's pace under one label are cut-outs or a trace, not spikes."""
+    others = [c for c in table.columns if c is not time and c not in labels and not c.is_text]
+    signals = [c for c in others if c.heading.has(SIGNAL) or c.heading.trace_unit]
+    values = signals or [column for column in others if column.has_fractions]
+    if not values or time.is_text or not time.filled.size:
         return
-    times = np.unique(time.filled[:5000])
+    rows = ~np.isnan(time.numbers)
+    for codes in (label.labels[1] for label in labels):
+        rows &= codes == codes[np.argmax(rows)]
+    times, unit = time.numbers[rows][:5000], unit.or_in(time.heading)
     if times.size > 20 and is_steady(times, 0.05):
-        unit, step = unit.or_in(time.heading), np.median(np.diff(times))
-        if not unit.name or not unit.to_seconds(step) > 0.002:
+        is_fast = unit.to_seconds(np.median(np.diff(times))) <= 0.002
+        if is_fast or (signals and unit.name in (None, "samples")):
             raise AbsentError(
-                f"{table.where} has a row for each sample of {table.name_of(signals[0])}, not for "
+                f"{table.where} has a row for each sample of {table.name_of(values[0])}, not for "
                 "each spike. Export the spike times without the waveforms."
             )
 
@@ -241,9 +246,9 @@ def _labelled(table: Table, time: Column, labels: list[Column], unit: Unit) -> l
     unit = unit.or_in(time.heading)
     if not labels:
         return [RawTrain(ONLY_TRAIN, time.numbers, unit)]
-    names, codes = label_names(labels[0])
+    names, codes = label_names(labels[0], report=True)
     for column in labels[1:]:
-        inner, inner_codes = label_names(column)
+        inner, inner_codes = label_names(column, report=True)
         pairs, codes = np.unique(codes.astype(int) * len(inner) + inner_codes, return_inverse=True)
         parts = [(names[pair // len(inner)], inner[pair % len(inner)]) for pair in pairs]
         names = ["/".join(part) if any(part) else "" for part in parts]
@@ -313,6 +318,13 @@ def _row_by_row(table: Table, unit: Unit, first: int) -> list[RawTrain]:
     named = columns[0].is_text or _holds_ids(columns)
     matrix = np.array([column.numbers for column in columns[named:]]).T
     kept = ~np.isnan(matrix).all(axis=1)
+    cells_in_turn = matrix[~np.isnan(matrix)]
+    is_wrapped = min(matrix[kept].shape) > 3 and (np.diff(cells_in_turn) > 0).all()
+    if is_wrapped and not named and cells_in_turn.size > 20:
+        warn(
+            f"The times in {table.where} run on from each row to the next, but are read as several "
+            "trains. If they are one, choose the train '>=0', which merges them."
+        )
     if not runs_across(matrix[kept]):
         return []
     titles = [""] * len(matrix)

@@ -13,21 +13,30 @@ from lgnjax.io.tables.dialect import Row, split
 
 Export = tuple[str, list[Signal]]  # the table, and the channel in each of its last columns
 
+_SIGNATURE = re.compile(
+    r'(?im)^"?(?:(?P<axon>ATF)"?[\t ,;]+"?\d|MC_DataTool'
+    r"|(?P<labchart>Interval=)(?=(?s:.*)ChannelTitle=))"
+)
 _DATA_LINE = re.compile(r"(?m)^[ \"]*[-+]?\.?\d[\d.,eE+-]*[ \"]*(?:[\t,;]|$)")
-_LABCHART_HEADER = re.compile(r"(?m)^Interval=\t.*\n(?:\w+=.*\n)*")
+_LABCHART_HEADER = re.compile(r"(?im)^Interval= *\t.*\n(?: *\w+=.*\n|[ \t]*\n)*")
 _QUANTITY = re.compile(r"-?\d[\d.e+-]* ([mun]?s|min)\t")
-_MC_RACK_SPIKES = re.compile(r"(?m)^t *\t *Spikes[^\n]*\n *\[(\w+)\][^\n]*")
+_NAMED_ROW = re.compile(r"([^\W\d][\w .-]*+): +(-?\d[\d.,e \t+-]*+)")  # retina: 0.1, 0.3
+_MC_RACK_SPIKES = re.compile(r"(?im)^t *\t *Spikes[^\n]*\n *\[(\w+)\][^\n]*")
 
 
 def as_plain_table(text: str, where: str) -> Export:
     """`text` as it is, unless it is one of the exports."""
     start = text[:400].lstrip()
-    if re.match(r"ATF[\t ,;]+\d", start):
-        return _axon(text)
-    if start.startswith("Interval=\t"):
-        return _labchart(text, where)
-    if start.startswith("MC_DataTool"):
-        return _mc_rack(text, where)
+    program = _SIGNATURE.search(text, 0, 2000)
+    if program and not _DATA_LINE.search(text, 0, program.start()):
+        text = "\n" * text.count("\n", 0, program.start()) + text[program.start() :]
+        if "\t" not in text[:2000]:  # saved again by a spreadsheet
+            text = text.replace(";" if ";" in text[:2000] else ",", "\t")
+        if not _DATA_LINE.search(text):
+            raise InputError(f"{where} has a header, but no data. Check that it was saved in full.")
+        if program["axon"]:
+            return _axon(text)
+        return (_labchart if program["labchart"] else _mc_rack)(text.replace('"', ""), where)
     if start.startswith(('"INFORMATION"', '"SUMMARY"', '"CHANNEL"')) and (
         text.count('"CHANNEL"') > 1
     ):
@@ -37,11 +46,13 @@ def as_plain_table(text: str, where: str) -> Export:
         )
     if _QUANTITY.match(start) and re.search(_QUANTITY.pattern * 2, text):
         return _neo(text), []
+    if re.fullmatch(rf"(?:(?:#.*|{_NAMED_ROW.pattern})?(?:\n|\Z))+", text):
+        return _NAMED_ROW.sub(_with_tabs, text), []
     return (text if "\n" in text.strip() else _unfolded(text, where)), []
 
 
-def _cells(line: str, delimiter: str = "\t") -> Row:
-    return [unquote(cell) for cell in split(line.rstrip(), delimiter)]
+def _cells(line: str) -> Row:
+    return [unquote(cell) for cell in split(line.rstrip(), "\t")]
 
 
 def _axon(text: str) -> Export:
@@ -50,10 +61,9 @@ def _axon(text: str) -> Export:
     data = counts and _DATA_LINE.search(text, counts.end())
     above = text[: data.start() if data else None].rstrip()
     records, _, titles = above.rpartition("\n")
-    delimiter = next((mark for mark in "\t;" if mark in titles), ",")
     line = re.search(r'(?m)^"?Signals=.*', records)
-    names = _cells(line[0], delimiter)[1:] if line else []
-    columns = _cells(titles, delimiter)[1:]
+    names = _cells(line[0])[1:] if line else []
+    columns = _cells(titles)[1:]
     signals = []
     if len(names) == len(columns):
         units = [re.search(r"\(([^()]+)\)$", title) for title in columns]
@@ -75,7 +85,7 @@ def _labchart(text: str, where: str) -> Export:
         )
     interval, signals = described.pop()
     extra = len(_cells(blocks[0].lstrip("\n").partition("\n")[0])) - len(signals)
-    step = re.fullmatch(r"(\S+) *(m?)s", interval)
+    step = re.fullmatch(r"(\S+) *(m?)s", interval.lower())
     step_s = step and to_number(step[1].replace(",", "."), ".")
     if not (signals and step and step_s and extra in (0, 1)):
         raise InputError(
@@ -93,10 +103,10 @@ def _labchart(text: str, where: str) -> Export:
 
 def _labchart_channels(header: str) -> tuple[str, tuple[Signal, ...]]:
     """The sampling interval as written, and the channels. ``*`` means the unit of the range."""
-    fields = {row[0]: row[1:] for row in map(_cells, header.splitlines())}
-    names = fields.get("ChannelTitle=", [])
-    units, ranges = (fields.get(key, []) + [""] * len(names) for key in ("UnitName=", "Range="))
-    return "".join(fields["Interval="]), tuple(
+    fields = {row[0].lower(): row[1:] for row in map(_cells, header.splitlines())}
+    names = fields.get("channeltitle=", [])
+    units, ranges = (fields.get(key, []) + [""] * len(names) for key in ("unitname=", "range="))
+    return "".join(fields["interval="]), tuple(
         Signal(name, unit.strip("*") or span.partition(" ")[2] or None)
         for name, unit, span in zip(names, units, ranges, strict=False)
     )
@@ -109,6 +119,8 @@ def _mc_rack(text: str, where: str) -> Export:
         top = re.search(r"(?m)^t *\t(.*)\n *\[\w+\] *\t(.*)", text)
         pairs = zip(_cells(top[1]), _cells(top[2]), strict=False) if top else ()
         return text, [Signal(name, unit.strip("[]")) for name, unit in pairs]
+    if _DATA_LINE.search(text, 0, headers[0].start()):
+        raise InputError(f"{where} has other data above its spikes. Export only the spikes.")
     if len({header[1] for header in headers}) > 1:
         raise InputError(
             f"The electrodes in {where} have different units of time. Export it again."
@@ -120,11 +132,11 @@ def _mc_rack(text: str, where: str) -> Export:
         titles = _cells(header[0].partition("\n")[0])
         electrode = titles[1].split()[-1]
         rows = text[header.end() : end].split("\n")
-        units = {row.rpartition("\t")[2].strip() for row in rows if row.strip()}
-        is_sorted = titles[-1] == "Unit" and units != {"0"}
+        units = {_cells(row)[-1] for row in rows if row.strip()}
+        is_sorted = titles[-1].lower() == "unit" and units != {"0"}
         lines.append(f"{electrode}\t" * (not units))  # an electrode without spikes is kept
         for above, row in pairwise(["", *rows]):
-            cells = _cells(row) or [""]
+            cells = _cells(row)
             in_cut_out = _is_next_sample(above, row)
             has_cut_outs |= in_cut_out
             label = f"{electrode}/{cells[-1]}" if is_sorted else electrode
@@ -153,24 +165,30 @@ def _neo(text: str) -> str:
     return "\n".join(rows)
 
 
+def _with_tabs(row: re.Match[str]) -> str:
+    """``retina: 0.1,0.3`` as cells. Where there is no point, a bare comma may mark decimals."""
+    cells = re.split(r"[,\s]+" if "." in row[2] else r",?\s+", row[2].strip())
+    return "\t".join([row[1], *cells])
+
+
 def _unfolded(line: str, where: str) -> str:
     """A table that lost its line ends: several names, then the cells of each row in turn."""
-    delimiter = next((mark for mark in "\t;" if mark in line), ",")
-    cells = line.strip("\n").split(delimiter)
-    width = next((k for k, cell in enumerate(cells) if is_number(cell) or is_missing(cell)), 0)
-    if width < 2 or not all(is_number(cell) or is_missing(cell) for cell in cells[width:]):
+    delimiter = next((mark for mark in "\t;," if mark in line), " ")
+    cells = split(line.strip("\n"), delimiter)
+    is_name = [not (is_number(cell) or is_missing(cell)) for cell in cells]
+    width = is_name.index(False) if False in is_name else 0
+    if sum(is_name) < 2 or sum(map(is_number, cells)) < 4:
         return line
     # Two names may also describe one train. Then all the numbers are in order, not only a column's.
     in_order = [_is_in_order(cells[width + k :: width]) for k in range(width)]
     is_labelled = any(heading(cell).is_time for cell in cells[:width])
-    if not (is_labelled or all(in_order)) or _is_in_order(cells[width:]):
+    if any(is_name[width:]) or not (is_labelled or all(in_order)) or _is_in_order(cells[width:]):
         raise InputError(
-            f"{where} is one line of {width} names and then numbers, and it is unclear whose each "
-            "number is. Put each train, after its name, on a line of its own."
+            f"{where} is one line of names and numbers, and it is unclear whose each number is. "
+            "Put each train, after its name, on a line of its own."
         )
-    return (
-        "\n".join(delimiter.join(cells[k : k + width]) for k in range(0, len(cells), width)) + "\n"
-    )
+    rows = (delimiter.join(cells[k : k + width]) for k in range(0, len(cells), width))
+    return "\n".join(rows) + "\n"
 
 
 def _is_in_order(cells: Row) -> bool:

@@ -4,6 +4,7 @@ import csv
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from lgnjax.io.columns.cells import (
     decimal_mark,
     is_number,
 )
+from lgnjax.io.columns.headings import DURATION, START, STOP, TIME_UNITS, fold
 from lgnjax.io.files import reading, refuse_past_limit, require
 from lgnjax.io.tables import dialect
 from lgnjax.io.tables.dialect import Row
@@ -180,9 +182,28 @@ def _columns(header: Row, blocks: Iterator[Block], first_line: int, where: str) 
         sizes.append(count)
     titles = chain(header, [""] * len(columns))
     return [
-        TextColumn(title.strip(), data, where, first_line)
+        _with_unit_in_heading(TextColumn(title.strip(), data, where, first_line))
         for title, data in zip(titles, columns, strict=False)
     ]
+
+
+def _with_unit_in_heading(column: TextColumn) -> TextColumn:
+    """Cells such as ``12.5 ms`` below a heading of times, or below one with the same unit."""
+    name = column.heading
+    first = re.fullmatch(r"\s*-?[\d.,]+ ?([^\W\d]+)\s*", "".join(column.head(1)))
+    if not first:
+        return column
+    unit = fold(first[1])
+    is_timed = name.is_time or name.time_unit or name.has(START | STOP | DURATION)
+    if not (unit == name.trace_unit or (is_timed and unit in TIME_UNITS)):
+        return column
+    # A cell with another unit, or with none, must not pass for a time in this one.
+    if any(is_number(cell) for block in column.data for cell in block.split(SEPARATOR)):
+        return column
+    suffix = re.compile(rf"(?<=\d) ?{first[1]}(?= *({SEPARATOR}|$))")
+    is_stated = unit == name.trace_unit or TIME_UNITS[unit] == name.time_unit
+    title = column.title if is_stated else f"{column.title} ({first[1]})"
+    return replace(column, title=title, data=[suffix.sub("", block) for block in column.data])
 
 
 def _tidy(columns: list[TextColumn], notes: list[str], where: str) -> Table:
@@ -200,7 +221,8 @@ def _tidy(columns: list[TextColumn], notes: list[str], where: str) -> Table:
     if named and len(kept) > 1 and not kept[-1].title and not kept[-1].is_text:
         raise InputError(
             f"Rows of {where} have more cells than its header has names. Name every column; if "
-            "commas mark decimals, separate the cells with semicolons."
+            "commas mark decimals, separate the cells with semicolons; if each row is a train, "
+            "delete the header."
         )
     return Table(kept, where, notes)
 

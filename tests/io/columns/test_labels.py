@@ -89,10 +89,10 @@ def test_a_column_that_parts_no_trains_is_passed_over(save, times, columns):
 
 @pytest.mark.parametrize("names", [["retina", "lgn"], ["3", "7"]])
 @pytest.mark.parametrize("header", ["train,time_s\n", "unit,t\n"])
-@pytest.mark.parametrize("first", ["{},", "{},\n,"])
-def test_a_label_written_once_holds_for_the_rows_below(save, times, names, header, first):
+@pytest.mark.parametrize(("first", "later"), [("{},", "\n,"), ("{},\n,", "\n,"), ("{},", "\n-,")])
+def test_a_label_written_once_holds_for_the_rows_below(save, times, names, header, first, later):
     trains = dict(zip(names, TRAINS, strict=True))
-    text = "".join(first.format(n) + "\n,".join(map(str, t)) + "\n" for n, t in trains.items())
+    text = "".join(first.format(n) + later.join(map(str, t)) + "\n" for n, t in trains.items())
     with pytest.warns(LgnjaxWarning, match="rows below"):
         assert times(save(header + text)) == trains
 
@@ -140,7 +140,7 @@ def assert_trials(file):
         "stimOnTime stimOffTime stimDir",
         "StimOn StimOff Direction",
         "tOn tOff ori",
-        "stimontime stimofftime angle",
+        "STIMONTIME STIMOFFTIME STIMDIR",
         "trialStartTime trialEndTime gratingOri",
         "grating.started grating.stopped ori",
     ],
@@ -174,6 +174,14 @@ def test_psychopy_with_several_components(save):
     with pytest.raises(InputError, match="may be the trials' start") as caught:
         read_trials(file)
     assert_trials(f"{file}{advised(caught.value)[0]}")
+
+
+@pytest.mark.parametrize(
+    ("header", "reader"), [("start_s,stop_s\n", read_trials), ("t,lum\n", read_stimulus)]
+)
+def test_a_header_alone(save, header, reader):
+    with pytest.raises(InputError, match="saved in full"):
+        reader(save(header))
 
 
 def test_trials_with_unknown_names(save):

@@ -1,5 +1,7 @@
 """The text that Clampfit, LabChart, MC_Rack, NeuroExplorer and Neo export."""
 
+import re
+
 import neo
 import numpy as np
 import pytest
@@ -59,10 +61,10 @@ def labchart(*columns, units="UnitName=\tpA\t*\n"):
 
 
 @pytest.mark.parametrize("time", [[TIME], []])
-@pytest.mark.parametrize("decimal", ".,")
-def test_the_blocks_of_labchart_are_sweeps(save, time, decimal):
+@pytest.mark.parametrize("marks", [".\t", ",\t", ".,", ",;"])
+def test_the_blocks_of_labchart_are_sweeps(save, time, marks):
     text = labchart(*time, *SAMPLES[:2]) + labchart(*time, *SAMPLES[2:])
-    file = save((text[:-1] + "\t#* drug on\n").replace(".", decimal))
+    file = save((text[:-1] + "\t#* drug on\n").replace(".", marks[0]).replace("\t", marks[1]))
     assert inspect_file(file)["trace"]["channels"] == ["Im 1", "Im 2"]
     np.testing.assert_array_equal(read_trace(file).values, SAMPLES[::2])
     second = read_trace(file, channel=1)
@@ -99,7 +101,9 @@ def test_mc_rack_has_a_train_for_each_electrode_and_unit(save, times):
         assert times(save(mc_rack(spikes, samples=75))) == expected
 
 
-@pytest.mark.parametrize("header", ["time_ms,unit,voltage_uv", "t [ms],channel,Spikes [µV]"])
+@pytest.mark.parametrize(
+    "header", ["time_ms,unit,voltage_uv", "t,channel,U [µV]", "t_ms,unit,value"]
+)
 def test_cut_outs_from_any_program_are_not_spikes(save, header):
     time = (500 * np.arange(1, 5)[:, None] + 0.04 * np.arange(50)).ravel().round(2)
     text = header + "\n" + lines(time, [1] * 200, SAMPLES.ravel(), delimiter=",")
@@ -111,6 +115,22 @@ def test_the_electrodes_of_mc_rack_are_not_sweeps(save):
     top = "MC_DataTool ASCII conversion\n\nt   \tEl 12 \tEl 13\n[ms] \t[µV] \t[µV]\n"
     trace = read_trace(save(top + lines(1000 * TIME, *SAMPLES[:2])), channel="El 13")
     np.testing.assert_allclose(trace.values, SAMPLES[1:2] / 1000)
+
+
+@pytest.mark.parametrize(
+    "save_again",
+    [
+        lambda text: "Cat 3, left eye\n\n" + text,
+        lambda text: text.replace("\n", "\t\n"),
+        lambda text: text.replace("\n", "\n\n", 2),
+        lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text.replace('"', "")),
+    ],
+)
+def test_exports_that_were_edited(save, times, save_again):
+    for text in (atf(["IN 0"], ["Trace #1"], SAMPLES[0]), labchart(TIME, *SAMPLES[:2])):
+        np.testing.assert_array_equal(read_trace(save(save_again(text))).values, SAMPLES[:1])
+    text = mc_rack({1: [(0.1, 0)], 2: [(0.2, 0)]}).decode("cp1252").replace("\r", "")
+    assert times(save(save_again(text))) == {"1": [0.1], "2": [0.2]}
 
 
 def test_an_error_gives_the_line_of_the_export(save):
@@ -128,8 +148,9 @@ def test_an_error_gives_the_line_of_the_export(save):
 def test_a_table_on_one_line(save, times):
     cells = [cell for pair in zip(RETINA, [*LGN, " ", " "], strict=True) for cell in pair]
     assert times(save("\t".join(map(str, ["a", "b", *cells])) + "\t")) == {"a": RETINA, "b": LGN}
-    with pytest.raises(InputError, match="a line of its own"):
-        read_recording(save("\t".join(map(str, ["retina", "X cell", *RETINA]))))
+    for cells in (["retina", "X cell", *RETINA], ["a", *RETINA, "b", *LGN]):
+        with pytest.raises(InputError, match="a line of its own"):
+            read_recording(save("\t".join(map(str, cells))))
 
 
 ROWS = [np.sort(RNG.uniform(0, 4, count)).round(4).tolist() for count in (14, 16, 1, 12, 5)]
@@ -145,8 +166,31 @@ def test_a_row_for_each_train(save, times, delimiter, names, order):
     assert times(save(text)) == dict(zip(names or "12345", rows, strict=True))
 
 
+@pytest.mark.parametrize("delimiter", [" ", ", ", ","])
+def test_rows_with_a_colon_after_the_name(save, times, delimiter):
+    trains = {"cell 1": RETINA, "cell 2": LGN}
+    text = "".join(f"{name}: {delimiter.join(map(str, row))}\n" for name, row in trains.items())
+    assert times(save(text)) == trains
+    assert times(save("a: 0,5\na: 0,75\n")) == {"a": [0.5, 0.75]}
+
+
+def test_one_train_wrapped_over_rows(save):
+    train = np.cumsum(0.01 + RNG.exponential(0.05, 70)).round(4)
+    with pytest.warns(LgnjaxWarning, match="'>=0'"):
+        recording = read_recording(save(lines(*train.reshape(-1, 7).T)))
+    np.testing.assert_array_equal(recording.train(">=0").times_s, train)
+
+
+@pytest.mark.parametrize(
+    "text", ["ATF\t1.0\n", "Interval=\t1 s\nChannelTitle=\ta", "MC_DataTool ASCII conversion"]
+)
+def test_an_export_without_data(save, text):
+    with pytest.raises(InputError, match="no data"):
+        inspect_file(save(text))
+
+
 def test_more_rows_than_spikes_in_a_row(save, times):
-    rows = [np.sort(RNG.uniform(0, 2, 1 + k % 7)).round(4).tolist() for k in range(500)]
+    rows = [np.sort(RNG.uniform(0, 2, 1 + k % 7)).tolist() for k in range(500)]
     text = "".join(" ".join(map(str, row)) + "\n" for row in rows)
     assert list(times(save(text)).values()) == rows
 
