@@ -60,7 +60,7 @@ def observe(
     trains share: from zero, or an earlier first spike, to the last spike.
     """
     limits = {name: ALWAYS if each is None else as_intervals(each) for name, each in stated.items()}
-    inside = {name: t[interval_of(limits[name], t) >= 0] for name, t in times.items()}
+    inside = {name: _within(limits[name], t) for name, t in times.items()}
     if lost := [name for name in times if inside[name].size < times[name].size]:
         count = sum(times[name].size - inside[name].size for name in lost)
         warn(
@@ -68,7 +68,7 @@ def observe(
             f"have been observed, and are left out (first in train {lost[0]!r})."
         )
     whole = _shared_ends(inside, limits)
-    kept = {name: t[interval_of(span.window, t) >= 0] for name, t in inside.items()}
+    kept = {name: _within(span.window, t) for name, t in inside.items()}
     if span.start_s is not None and span.stop_s is not None:
         start, stop = span.start_s, span.stop_s
     else:
@@ -84,7 +84,17 @@ def observe(
         warn(str(span.outside(where, *whole)))
     if all(np.array_equal(each, ALWAYS) for each in limits.values()):
         _warn_if_mostly_empty(kept, start, stop, span, where)
-    return {n: (t[interval_of(observed[n], t) >= 0], observed[n]) for n, t in kept.items()}
+    return {n: (_within(observed[n], t), observed[n]) for n, t in kept.items()}
+
+
+def _within(intervals: Intervals, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The times in the intervals; without a copy in the usual case that one holds them all."""
+    if (
+        not times.size
+        or ((intervals[:, 0] <= times.min()) & (intervals[:, 1] >= times.max())).any()
+    ):
+        return times
+    return times[interval_of(intervals, times) >= 0]
 
 
 def _shared_ends(times: Times, limits: Mapping[str, Intervals]) -> tuple[float, float]:
@@ -108,6 +118,9 @@ def _warn_if_mostly_empty(times: Times, start: float, stop: float, span: Span, w
             "missing value, delete it or pass --start-s 0."
         )
         return
+    busiest = np.diff(np.sort(max(times.values(), key=len)), prepend=start, append=stop)
+    if busiest[busiest > _LONG_GAP * (stop - start)].sum() <= (stop - start) / 2:
+        return  # one train fills the span, so there is no need to sort them all
     spikes = np.concatenate(list(times.values()))
     spikes.sort()
     if spikes.size < _LEAST_SPIKES:
