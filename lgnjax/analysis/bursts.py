@@ -12,10 +12,12 @@ from lgnjax.analysis.ratio import ratio
 from lgnjax.analysis.repeats import repeated_counts, response_snr
 from lgnjax.analysis.spot import centre_light
 from lgnjax.analysis.triggered import LAGS_MS, STRETCHES, Light, Triggered, stretch_of
+from lgnjax.data.intervals import Relaid, interval_of
 from lgnjax.data.parameters import NonNegative, Parameters, Positive
 from lgnjax.data.stimulus import Stimulus
-from lgnjax.data.trains import SpikeTrain
-from lgnjax.data.trials import Trials
+from lgnjax.data.trains import SpikeTrain, as_train
+from lgnjax.data.trials import Trials, wholly_observed
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, warn
 
 _TICKS_PER_MS = 1000
@@ -111,6 +113,7 @@ class Bursts:
         return {"n_spikes": len(self.train), "n_bursts": self.n_bursts, **self._facts}
 
 
+@converting_units
 def analyze_bursts(
     train: SpikeTrain | ArrayLike,
     *,
@@ -137,10 +140,15 @@ def analyze_bursts(
         raise InputError(f"The polarity is {polarity!r}. Give 'on' or 'off'.")
     if stimulus is None and (pixel is not None or polarity):
         raise InputError("A pixel or a polarity needs a stimulus. Give one, or leave them out.")
-    train = train if isinstance(train, SpikeTrain) else SpikeTrain(train)
-    positions = burst_positions(train.times_s, **criterion.values())
-    statistics = burst_statistics(train.times_s, positions, train.start_s, train.stop_s)
+    train = as_train(train)
+    piece, closed = interval_of(train.observed_s, train.times_s), Relaid(train.observed_s)
+    positions = burst_positions(train.times_s, **criterion.values(), trial=piece)
+    statistics = burst_statistics(
+        closed(train.times_s), positions, train.start_s, float(closed(train.stop_s))
+    )
     facts = _flat(statistics) | criterion.values() | {"duration_s": train.duration_s}
+    facts["observed_duration_s"] = train.observed_duration_s
+    facts["n_observed_intervals"] = len(train.observed_s)
     if not positions.any():
         warn(
             f"There are no bursts among the train's {len(train)} spikes: no silence of over "
@@ -153,6 +161,7 @@ def analyze_bursts(
         if not tables:
             warn("No condition has two trials within the recording, so there is no response_snr.")
         facts |= response_snr(tables).named("response_snr")
+        facts["n_unobserved_trials"] = int(np.count_nonzero(~wholly_observed(trials, train)))
         facts["n_repeats"] = [len(table) for table in tables]
     return Bursts(train, positions, facts)
 
@@ -169,7 +178,7 @@ def _triggered_facts(
     polarity: str | None,
 ) -> dict[str, Any]:
     pixels, levels, edges_s, start_s, stop_s = centre_light(stimulus, train, pixel)
-    light = Light(levels[None], edges_s, start_s, stop_s)
+    light = Light(levels[None], edges_s, start_s, stop_s, train.observed_s)
     polarity = polarity or _polarity(light.average(train.times_s))
     average = light.average(onsets_s, sign=1 if polarity == "on" else -1)
     if len(onsets_s) and average.n_events < _FEW_BURSTS:
@@ -178,6 +187,7 @@ def _triggered_facts(
             "so small an average draws its E/I ratio towards 1."
         )
     facts = {"pixels": pixels, "polarity": polarity, "n_bursts_averaged": average.n_events}
+    facts["stimulus"] = stimulus.name or None
     return facts | _flat(average.estimates) | {"lag_ms": LAGS_MS}
 
 

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from lgnjax.analysis.jackknife import jackknife_sd
+from lgnjax.data.intervals import Intervals, covers, endless
 from lgnjax.data.time import to_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
@@ -39,16 +40,35 @@ class Deconvolution:
     """``F = Σ S* R / Σ S* S``, summed over half-overlapping, Hann-windowed segments of 5 s.
 
     Sums are kept for `N_GROUPS` successive stretches of the recording, for a jackknife. `signal`
-    is the stimulus in bins of `BIN_MS` from `start_s`.
+    is the stimulus in bins of `BIN_MS` from `start_s`. No segment reaches into a gap of
+    `observed_s`, and `duration_s` leaves the gaps out.
     """
 
-    def __init__(self, signal: NDArray, start_s: float = 0.0, highest_hz: float = np.inf) -> None:
+    def __init__(
+        self,
+        signal: NDArray,
+        start_s: float = 0.0,
+        highest_hz: float = np.inf,
+        observed_s: Intervals | None = None,
+    ) -> None:
         self.signal, self.start_s, self.highest_hz = signal, start_s, highest_hz
-        self.duration_s = signal.size * BIN_MS / 1000
+        self.observed_s = endless(np.empty((0, 2)) if observed_s is None else observed_s)
+        edges_s = start_s + np.arange(signal.size + 1) * (BIN_MS / 1000)
+        self._observed = covers(self.observed_s, edges_s[:-1], edges_s[1:])
+        self.span_s = signal.size * BIN_MS / 1000
+        self.duration_s = int(self._observed.sum()) * BIN_MS / 1000
         if self.duration_s < LEAST_S:
             raise InputError(
                 f"There are {self.duration_s:g} s of stimulus and spikes, but frequency tuning "
                 f"takes at least {LEAST_S:g} s. Use a longer stretch."
+            )
+        runs = np.flatnonzero(np.diff(self._observed, prepend=False, append=False)).reshape(-1, 2)
+        self._firsts = np.hstack([np.arange(a, b - _SEGMENT + 1, _SEGMENT // 2) for a, b in runs])
+        if self._firsts.size < N_GROUPS:
+            raise InputError(
+                f"Frequency tuning takes {N_GROUPS} segments of {_SEGMENT * BIN_MS / 1000:g} s "
+                f"without a gap, but the observed intervals hold only {self._firsts.size}. "
+                "Use a recording with longer intervals."
             )
         frequency_hz = scipy.fft.rfftfreq(_SEGMENT, BIN_MS / 1000).round(9)
         self._kept = np.flatnonzero(
@@ -69,9 +89,10 @@ class Deconvolution:
             )
 
     def counts(self, train: SpikeTrain) -> NDArray[np.int64]:
-        """The spikes in each bin of the stimulus."""
+        """The spikes in each bin of the stimulus, and none in a bin that was not observed."""
         bins = to_steps(train.times_s, BIN_MS, self.start_s)
-        return np.bincount(bins[(bins >= 0) & (bins < self.signal.size)], None, self.signal.size)
+        inside = bins[(bins >= 0) & (bins < self.signal.size)]
+        return np.bincount(inside, None, self.signal.size) * self._observed
 
     def cross(self, counts: NDArray) -> NDArray[np.complex128]:
         """``Σ S* R`` as ``[group, frequency]``. It is linear in `counts`, so trials average."""
@@ -106,7 +127,7 @@ class Deconvolution:
         )
 
     def _spectra(self, values: NDArray) -> NDArray[np.complex128]:
-        segments = sliding_window_view(values, _SEGMENT)[:: _SEGMENT // 2]
+        segments = sliding_window_view(values, _SEGMENT)[self._firsts]
         centred = segments - segments.mean(axis=1, keepdims=True)
         return scipy.fft.rfft(centred * np.hanning(_SEGMENT + 1)[:-1])[:, self._kept]
 

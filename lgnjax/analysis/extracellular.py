@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.signal import butter, lfilter
 
+from lgnjax.data.units import converting_units, in_unit
 from lgnjax.errors import InputError
 
 
+@converting_units
 def extracellular_trace(
     voltage: ArrayLike, dt_ms: float, low_cut_hz: float = 300.0
 ) -> NDArray[np.float64]:
@@ -19,5 +21,5 @@ def extracellular_trace(
             f"A voltage in steps of {dt_ms:g} ms cannot be high-passed at {low_cut_hz:g} Hz. "
             "The cut must lie between zero and half the sample rate: lower dt_ms."
         )
-    values = np.array(voltage, np.float64, ndmin=1)
+    values = np.array(in_unit(voltage, "mV", "the voltage"), np.float64, ndmin=1)
     return lfilter(*butter(1, low_cut_hz, "highpass", fs=1000 / dt_ms), values - values[..., :1])

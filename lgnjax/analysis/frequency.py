@@ -12,7 +12,7 @@ from lgnjax.analysis.deconvolution import Gain
 from lgnjax.analysis.jackknife import jackknife_sd
 from lgnjax.analysis.spot import spot_of
 from lgnjax.data.stimulus import Stimulus
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, as_train, together
 
 MEASURES = ("peak_gain_hz", "preferred_hz", "low_cutoff_hz", "high_cutoff_hz")
 _SIGNIFICANCE = 1e-9  # strict, since the latency and the pixels were chosen on the same data
@@ -101,6 +101,8 @@ class FrequencyTuning:
     n_spikes: dict[str, int]  # during the stimulus
     pixels: NDArray[np.int64]
     duration_s: float
+    unobserved_s: float = 0.0  # in gaps, which `duration_s` leaves out
+    stimulus_name: str = ""
 
     def __repr__(self) -> str:
         peaks = (f"{name} {t.measures['preferred_hz']:.3g} Hz" for name, t in self.tunings.items())
@@ -108,6 +110,7 @@ class FrequencyTuning:
 
     def summary(self) -> dict[str, Any]:
         result: dict[str, Any] = {"duration_s": self.duration_s, "pixels": self.pixels}
+        result |= {"unobserved_s": self.unobserved_s, "stimulus": self.stimulus_name or None}
         for name, tuning in self.tunings.items():
             result["frequency_hz"] = tuning.gain.frequency_hz
             result[name] = {
@@ -140,10 +143,11 @@ def analyze_frequency(
         pixel: The row and column to use, in place of that centre.
     """
     trains = {
-        name: train if isinstance(train, SpikeTrain) else SpikeTrain(train)
+        name: as_train(train)
         for name, train in {"pre": pre, "post": post, "model": model}.items()
         if train is not None
     }
+    trains = dict(zip(trains, together(*trains.values()), strict=True))
     pixels, deconvolution = spot_of(stimulus, trains["pre"], pixel)
     counts = {name: deconvolution.counts(train) for name, train in trains.items()}
     return FrequencyTuning(
@@ -154,4 +158,6 @@ def analyze_frequency(
         {name: int(n.sum()) for name, n in counts.items()},
         pixels,
         deconvolution.duration_s,
+        round(deconvolution.span_s - deconvolution.duration_s, 6),
+        stimulus.name,
     )

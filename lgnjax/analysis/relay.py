@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.analysis.correlogram import REACH_MS, Correlogram, cross_correlogram
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.intervals import total_s
+from lgnjax.data.trains import SpikeTrain, as_train, common_s, intervals_ms, together
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, warn
 
 INTERVAL_EDGES_MS = np.array([0, 3, 4, 6, 8, 11, 15, 20, 30, 45, 70, 100, 150, 250, 500, 1000.0])
@@ -39,7 +41,7 @@ class IntervalCurve:
     def of(
         cls, intervals_ms: NDArray, relayed: NDArray, edges_ms: NDArray = INTERVAL_EDGES_MS
     ) -> "IntervalCurve":
-        """`relayed` may hold probabilities. An interval past the last edge is left out."""
+        """`relayed` may hold probabilities. Intervals past the last edge, or NaN, are left out."""
         bins, n = np.digitize(intervals_ms + _ROUNDING_MS, edges_ms[1:]), edges_ms.size - 1
         return cls(edges_ms, np.bincount(bins, None, n)[:n], np.bincount(bins, relayed, n)[:n])
 
@@ -90,6 +92,7 @@ class Relay:
     caused: NDArray[np.bool_] | None = None  # for each thalamic spike
     by_interval: IntervalCurve | None = None
     paired: PairedSpikes | None = None
+    n_left_out: int = 0  # spikes of one train while the other was not observed
 
     def __repr__(self) -> str:
         if self.relayed is None:
@@ -110,11 +113,15 @@ class Relay:
         def interval(status: NDArray[np.bool_] | None) -> Any:
             return None if status is None else wilson_interval(status.sum(), status.size)
 
+        observed = common_s(self.pre, self.post)
         return {
             "connected": self.connected,
             "verdict": self.verdict,
             "n_pre": len(self.pre),
             "n_post": len(self.post),
+            "n_left_out": self.n_left_out,
+            "observed_duration_s": total_s(observed),
+            "n_observed_intervals": len(observed),
             "n_relayed": None if self.relayed is None else int(self.relayed.sum()),
             "lag_ms": self.lag_ms,
             "window_ms": self.window_ms,
@@ -133,6 +140,7 @@ class Relay:
         }
 
 
+@converting_units
 def analyze_relay(
     pre: SpikeTrain | ArrayLike,
     post: SpikeTrain | ArrayLike,
@@ -143,6 +151,7 @@ def analyze_relay(
     """Find a pair's monosynaptic window, and measure its relay as Alexander et al. 2022 did.
 
     A retinal spike is relayed if a thalamic spike follows it at a lag within the window.
+    Only the time in which both trains were observed is used.
 
     Args:
         pre, post: The retinal and the thalamic train, or their spike times in seconds.
@@ -150,6 +159,11 @@ def analyze_relay(
         silence_ms: The least time without a retinal spike before a pair of them.
     """
     pre, post = _train(pre, "retinal"), _train(post, "thalamic")
+    n_spikes = len(pre) + len(post)
+    pre, post = together(pre, post)
+    for train, which in ((pre, "retinal"), (post, "thalamic")):
+        _train(train, which, " while both were observed")
+    n_left_out = n_spikes - len(pre) - len(post)
     if np.array_equal(pre.times_s, post.times_s):
         raise InputError("The retinal and the thalamic train are the same. Name two trains.")
     if not 0 <= silence_ms < np.inf:
@@ -161,7 +175,7 @@ def analyze_relay(
     elif connected:
         window_ms, lag_ms = correlogram.window_ms(), correlogram.peak_ms
     else:
-        return Relay(pre, post, correlogram, connected, verdict)
+        return Relay(pre, post, correlogram, connected, verdict, n_left_out=n_left_out)
 
     _check_cover(pre.times_s, post.times_s)
     low_ms, high_ms = map(float, window_ms)
@@ -169,8 +183,8 @@ def analyze_relay(
     first, stop = np.searchsorted(post.times_s, edges_s)
     relayed = stop > first
     opened, closed = (np.bincount(edge, minlength=len(post) + 1) for edge in (first, stop))
-    intervals_ms = np.diff(pre.times_s) * 1000
-    leads = 1 + np.flatnonzero(intervals_ms[:-1] + _ROUNDING_MS >= silence_ms)
+    before_ms = intervals_ms(pre)
+    leads = 1 + np.flatnonzero(before_ms[:-1] + _ROUNDING_MS >= silence_ms)
     return Relay(
         pre,
         post,
@@ -181,21 +195,22 @@ def analyze_relay(
         (low_ms, high_ms),
         relayed,
         caused=np.cumsum(opened - closed)[:-1] > 0,
-        by_interval=IntervalCurve.of(intervals_ms, relayed[1:]),
+        by_interval=IntervalCurve.of(before_ms, relayed[1:]),
         paired=PairedSpikes(
             silence_ms,
-            IntervalCurve.of(intervals_ms[leads], relayed[leads], _PAIRED_EDGES_MS),
-            IntervalCurve.of(intervals_ms[leads], relayed[leads + 1], _PAIRED_EDGES_MS),
+            IntervalCurve.of(before_ms[leads], relayed[leads], _PAIRED_EDGES_MS),
+            IntervalCurve.of(before_ms[leads], relayed[leads + 1], _PAIRED_EDGES_MS),
         ),
+        n_left_out=n_left_out,
     )
 
 
-def _train(train: SpikeTrain | ArrayLike, which: str) -> SpikeTrain:
-    train = train if isinstance(train, SpikeTrain) else SpikeTrain(train)
+def _train(train: SpikeTrain | ArrayLike, which: str, when: str = "") -> SpikeTrain:
+    train = as_train(train)
     if len(train) < _LEAST_SPIKES:
         raise InputError(
-            f"The {which} train has {len(train)} spike{'' if len(train) == 1 else 's'}, too few "
-            "to measure a relay, which takes hundreds. Check that the right train is named."
+            f"The {which} train has {len(train)} spike{'' if len(train) == 1 else 's'}{when}, too "
+            "few to measure a relay, which takes hundreds. Check that the right train is named."
         )
     return train
 
@@ -206,7 +221,7 @@ def _check_cover(pre_s: NDArray[np.float64], post_s: NDArray[np.float64]) -> Non
         warn(
             f"The thalamic train runs only from {post_s[0]:g} to {post_s[-1]:g} s, so "
             f"{share:.0%} of the retinal spikes or more count as failures. If the cell was not "
-            "held throughout, cut both trains to that time."
+            "held throughout, give that time: --start-s and --stop-s, or in Python train.during."
         )
 
 

@@ -9,7 +9,7 @@ from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.jackknife import with_sd
 from lgnjax.data.time import to_steps
 from lgnjax.data.trains import SpikeTrain
-from lgnjax.data.trials import Trials
+from lgnjax.data.trials import Trials, wholly_observed
 
 BIN_MS = 16.0
 _GROUPS = 12
@@ -18,6 +18,7 @@ _GROUPS = 12
 def repeated_counts(train: SpikeTrain, trials: Trials) -> list[NDArray[np.int64]]:
     """``[repeat, bin]`` for each condition with two trials or more, as long as its shortest."""
     observed = (trials.stop_s > train.start_s) & (trials.start_s < train.stop_s)
+    observed &= wholly_observed(trials, train)
     tables = []
     for condition in np.unique(trials.condition):
         chosen = observed & (trials.condition == condition)

@@ -7,8 +7,9 @@ import scipy
 from numpy.typing import NDArray
 
 from lgnjax.analysis.deconvolution import BIN_MS, Deconvolution
+from lgnjax.data.intervals import covers
 from lgnjax.data.stimulus import Stimulus
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, declared_s
 from lgnjax.errors import InputError
 
 _MEMORY_S = 0.15
@@ -39,6 +40,16 @@ def frame_edges_s(stimulus: Stimulus) -> NDArray[np.float64]:
     return np.r_[stimulus.onsets_s, stimulus.onsets_s[-1] + 1 / stimulus.frame_rate_hz]
 
 
+def observed_frames(edges_s: NDArray[np.float64], train: SpikeTrain) -> NDArray[np.bool_]:
+    return covers(declared_s(train), edges_s[:-1], edges_s[1:])
+
+
+def from_first_frame(train: SpikeTrain, stimulus: Stimulus) -> SpikeTrain:
+    """Without the intervals that end before the stimulus, so that no run begins in a gap."""
+    later = train.observed_s[train.observed_s[:, 1] > stimulus.onsets_s[0]]
+    return train.during(later) if 0 < len(later) < len(train.observed_s) else train
+
+
 def checked_pixel(stimulus: Stimulus, pixel: tuple[int, int]) -> tuple[int, int]:
     n_rows, n_cols = stimulus.frames.shape[1:]
     if np.shape(pixel) != (2,) or pixel[0] not in range(n_rows) or pixel[1] not in range(n_cols):
@@ -63,7 +74,10 @@ def centre_light(
             f"{edges_s[-1]:g} s. Check the train's name, and that both have one clock and unit."
         )
     if pixel is None:
-        pixels = centre_pixels(stimulus, np.histogram(train.times_s, edges_s)[0], edges_s < stop_s)
+        counts = np.histogram(train.times_s, edges_s)[0]
+        pixels = centre_pixels(
+            stimulus, counts, observed_frames(edges_s, train) & (edges_s[:-1] < stop_s)
+        )
     else:
         pixels = np.array([checked_pixel(stimulus, pixel)], np.int64)
     levels = stimulus.frames[:, *pixels.T].mean(axis=1, dtype=np.float64)
@@ -77,7 +91,8 @@ def spot_of(stimulus: Stimulus, train: SpikeTrain, pixel: tuple[int, int] | None
     bins_s = start_s + bin_s * np.arange(int((stop_s - start_s) / bin_s + 1e-6) + 1)
     exposure = np.r_[0, np.cumsum((light - light[0]) * np.diff(edges_s))]
     signal = light[0] + np.diff(np.interp(bins_s, edges_s, exposure)) / bin_s
-    return Spot(pixels, Deconvolution(signal, start_s, _USABLE_FRAME_RATE * stimulus.frame_rate_hz))
+    highest_hz = _USABLE_FRAME_RATE * stimulus.frame_rate_hz
+    return Spot(pixels, Deconvolution(signal, start_s, highest_hz, train.observed_s))
 
 
 def centre_pixels(stimulus: Stimulus, counts: NDArray, observed: NDArray) -> NDArray[np.int64]:
@@ -85,10 +100,14 @@ def centre_pixels(stimulus: Stimulus, counts: NDArray, observed: NDArray) -> NDA
     frames, shape = stimulus.frames, stimulus.frames.shape[1:]
     if shape == (1, 1):
         return np.zeros((1, 2), np.int64)
-    n_frames = np.count_nonzero(observed[:-1])
+    if not observed.any():
+        raise InputError(
+            "No frame was shown wholly within the time in which the train was observed."
+        )
+    n_frames = np.flatnonzero(observed)[-1] + 1
     reach = int(np.ceil(_MEMORY_S * stimulus.frame_rate_hz))
     lags = np.unique(np.linspace(0, reach, _MOST_LAGS).round().astype(int))
-    response = np.pad(counts[:n_frames] - counts[:n_frames].mean(), (0, reach))
+    response = np.pad(((counts - counts[observed].mean()) * observed)[:n_frames], (0, reach))
     average = np.zeros((lags.size, frames[0].size))
     for chunk in np.array_split(np.arange(n_frames), -(-n_frames * frames[0].size // _CHUNK)):
         pictures = frames[chunk].reshape(-1, frames[0].size) - frames[0].ravel().astype(np.float64)

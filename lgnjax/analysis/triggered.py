@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.analysis.ratio import ratio
+from lgnjax.data.intervals import Intervals, Relaid, covers, endless
 from lgnjax.data.time import to_steps
 
 _LAG_MS = 8
@@ -29,16 +30,27 @@ class Triggered(NamedTuple):
 class Light:
     """Time courses, ``levels[row, frame]`` from ``edges_s[frame]`` to the next edge.
 
-    Only the time from `start_s` to `stop_s` is used, and each row is taken about its mean there.
+    Only the time from `start_s` to `stop_s` is used, without the gaps of `observed_s`, and each
+    row is taken about its mean there.
     """
 
-    def __init__(self, levels: NDArray, edges_s: NDArray, start_s: float, stop_s: float) -> None:
+    def __init__(
+        self,
+        levels: NDArray,
+        edges_s: NDArray,
+        start_s: float,
+        stop_s: float,
+        observed_s: Intervals | None = None,
+    ) -> None:
         self.start_s, self.stop_s = start_s, stop_s
+        self._observed_s = endless(np.empty((0, 2)) if observed_s is None else observed_s)
         ticks_s = start_s + np.arange(int(to_steps(stop_s, 1, start_s)) + 1) / 1000
         exposure = np.cumsum((levels - levels[:, :1]) * np.diff(edges_s), axis=1)
         exposure = np.array([np.interp(ticks_s, edges_s, np.r_[0, row]) for row in exposure])
         means = (exposure[:, _LAG_MS:] - exposure[:, :-_LAG_MS]) * (1000 / _LAG_MS)
-        self._means = means - means.sum(axis=1, keepdims=True) / max(1, means.shape[1])
+        seen = covers(self._observed_s, ticks_s[:-_LAG_MS], ticks_s[_LAG_MS:])
+        means *= seen
+        self._means = (means - means.sum(axis=1, keepdims=True) / max(1, seen.sum())) * seen
 
         n = means.shape[1]
         products = [
@@ -57,8 +69,11 @@ class Light:
         """
         first = to_steps(times_s, 1, self.start_s) - _LAG_MS // 2
         inside = (first + LAGS_MS[0] >= 0) & (first + LAGS_MS[-1] < self._means.shape[1])
+        reach_ms = first + LAGS_MS[0], first + LAGS_MS[-1] + _LAG_MS
+        inside &= covers(self._observed_s, *(self.start_s + x / 1000 for x in reach_ms))
         first, rows = first[inside], np.broadcast_to(row, inside.shape)[inside]
-        stretch = stretch_of(times_s[inside], self.start_s, self.stop_s)
+        closed = Relaid(self._observed_s)
+        stretch = stretch_of(closed(times_s[inside]), *closed([self.start_s, self.stop_s]))
         sums = [np.bincount(stretch, self._means[rows, first + lag], STRETCHES) for lag in LAGS_MS]
         counts = np.bincount(stretch, minlength=STRETCHES)
         totals = all_then_without_each(np.column_stack([counts, *sums]))

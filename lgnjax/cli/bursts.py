@@ -37,6 +37,8 @@ def bursts(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
@@ -48,7 +50,7 @@ def bursts(
 
     options.check_figure(figure, file, stimulus_file, trials_file, force=force)
     clock: dict[str, Any] = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz}
-    spikes = io.read_recording(file, **clock).train(train)
+    spikes = io.read_recording(file, **clock, start_s=start_s, stop_s=stop_s).train(train)
     asked = any(x is not None for x in (stimulus_file, frame_rate_hz, pixel, polarity))
     stimulus = _read(
         io.read_stimulus, stimulus_file or file, asked, frame_rate_hz=frame_rate_hz, **clock

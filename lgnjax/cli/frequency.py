@@ -42,6 +42,8 @@ def frequency(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
@@ -54,7 +56,9 @@ def frequency(
 
     options.check_figure(figure, file, stimulus_file, force=force)
     cell = _saved_cell(fit) if fit else None
-    recording = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz)
+    recording = read_recording(
+        file, time_unit=time_unit, sample_rate_hz=sample_rate_hz, start_s=start_s, stop_s=stop_s
+    )
     retina, thalamus, model = recording.train(pre), recording.train(post), None
     try:
         stimulus = read_stimulus(

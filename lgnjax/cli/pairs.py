@@ -32,6 +32,8 @@ def relay(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
@@ -42,7 +44,9 @@ def relay(
     from lgnjax.report.style import save_figure
 
     options.check_figure(figure, file, force=force)
-    recording = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz)
+    recording = read_recording(
+        file, time_unit=time_unit, sample_rate_hz=sample_rate_hz, start_s=start_s, stop_s=stop_s
+    )
     result = analyze_relay(
         recording.train(pre), recording.train(post), window_ms=window_ms, silence_ms=silence_ms
     )
@@ -125,6 +129,8 @@ def fit(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     force: options.Force = False,
@@ -161,7 +167,8 @@ def fit(
         engine_class(*known)
 
     reading = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz}
-    pairs = {str(each): _read_pair(each, pre, post, reading, bool(others)) for each in files}
+    span = {name: x for name, x in {"start_s": start_s, "stop_s": stop_s}.items() if x is not None}
+    pairs = {str(each): _read_pair(each, pre, post, reading | span, bool(others)) for each in files}
     recipes = [
         Recipe(
             name,
@@ -207,7 +214,7 @@ def fit(
     if figure:
         save_figure(fits_figure(fits), figure)
     if output:
-        _save(fits[0], output, {"file": file, "pre": pre, "post": post})
+        _save(fits[0], output, {"file": file, "pre": pre, "post": post} | span)
 
 
 def _files_among(arguments: list[str]) -> list[Path]:

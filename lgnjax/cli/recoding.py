@@ -45,6 +45,8 @@ def recoding(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
@@ -58,7 +60,9 @@ def recoding(
     options.check_figure(figure, file, stimulus_file, force=force)
     if window_ms and not models:
         raise InputError("--window-ms is for fitting the models. Add --models, or leave it out.")
-    recording = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz)
+    recording = read_recording(
+        file, time_unit=time_unit, sample_rate_hz=sample_rate_hz, start_s=start_s, stop_s=stop_s
+    )
     retina, thalamus = recording.train(pre), recording.train(post)
     try:
         stimulus = read_stimulus(

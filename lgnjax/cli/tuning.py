@@ -36,6 +36,8 @@ def tuning(
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
     force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
@@ -47,7 +49,9 @@ def tuning(
     from lgnjax.report.style import save_figure
 
     options.check_figure(figure, file, trials_file, force=force)
-    spikes = read_recording(file, time_unit=time_unit, sample_rate_hz=sample_rate_hz).train(train)
+    spikes = read_recording(
+        file, time_unit=time_unit, sample_rate_hz=sample_rate_hz, start_s=start_s, stop_s=stop_s
+    ).train(train)
     try:
         trials = read_trials(
             trials_file or file, time_unit=time_unit, sample_rate_hz=sample_rate_hz

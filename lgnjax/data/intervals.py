@@ -1,15 +1,28 @@
 """Sets of times, held as sorted, disjoint intervals ``[n, 2]`` that include both their ends."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lgnjax.data.units import in_unit, is_a
 from lgnjax.errors import InputError
 
 Intervals = NDArray[np.float64]
 
+_ROUNDING_S = 1e-9
 
-def as_intervals(intervals_s: ArrayLike) -> Intervals:
+
+def as_intervals(intervals_s: Any) -> Intervals:
     """Pairs of a start and a stop, sorted, and joined where they touch or overlap."""
+    if is_a(intervals_s, "pynapple", "IntervalSet"):
+        intervals_s = np.column_stack([intervals_s.start, intervals_s.end])
+    elif is_a(intervals_s, "neo", "Epoch"):
+        starts, lengths = (
+            in_unit(x, "s", "the epoch") for x in (intervals_s.times, intervals_s.durations)
+        )
+        intervals_s = np.column_stack([starts, starts + lengths])
+    intervals_s = in_unit(intervals_s, "s", "the intervals")
     try:
         pairs = np.array(intervals_s, np.float64, ndmin=2)
     except (TypeError, ValueError) as error:
@@ -48,3 +61,38 @@ def interval_of(intervals: Intervals, times_s: ArrayLike) -> NDArray[np.intp]:
 
 def total_s(intervals: Intervals) -> float:
     return float(np.sum(intervals[:, 1] - intervals[:, 0]))
+
+
+def endless(intervals: Intervals) -> Intervals:
+    """All time but the gaps between the intervals."""
+    return np.r_[-np.inf, intervals.ravel()[1:-1], np.inf].reshape(-1, 2)
+
+
+def covers(intervals: Intervals, starts_s: ArrayLike, stops_s: ArrayLike) -> NDArray[np.bool_]:
+    """Whether each stretch lies wholly within one of the intervals, but for rounding."""
+    index = interval_of(intervals, np.add(starts_s, _ROUNDING_S))
+    return np.asarray(np.subtract(stops_s, _ROUNDING_S) <= np.r_[intervals[:, 1], -np.inf][index])
+
+
+class Relaid:
+    """A clock on which the gaps between intervals have another length. The first interval stays.
+
+    With no `rest_s` the gaps are closed. Otherwise each lasts that long, and under a second more:
+    an interval then moves by whole seconds, which keeps its times on the same steps.
+    """
+
+    def __init__(self, intervals: Intervals, rest_s: int = 0) -> None:
+        gaps_s = intervals[1:, 0] - intervals[:-1, 1]
+        self._shifts_s = np.r_[0, np.cumsum(rest_s - np.floor(gaps_s) if rest_s else -gaps_s)]
+        self._starts_s = intervals[1:, 0]
+        self.intervals: Intervals = intervals + self._shifts_s[: len(intervals), None]
+
+    def __call__(self, times_s: ArrayLike) -> NDArray[np.float64]:
+        times = np.asarray(times_s, np.float64)
+        return np.asarray(times + self._shifts_s[self._starts_s.searchsorted(times, "right")])
+
+    def back(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """On the recording's clock, without the times that fall in a rest."""
+        times = times_s[interval_of(endless(self.intervals), times_s) >= 0]
+        index = self.intervals[1:, 0].searchsorted(times, "right")
+        return np.asarray(times - self._shifts_s[index])

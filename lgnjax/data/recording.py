@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from lgnjax.data.trains import SpikeTrain, merged
+from lgnjax.data.trains import SpikeTrain, merged, with_guessed_ends
 from lgnjax.errors import InputError, unknown
 
 _COMPARISON = re.compile(r"(>=|<=|!=|==|>|<)\s*([+-]?\d+(?:\.\d*)?)")
@@ -32,6 +32,10 @@ class Recording:
     time_unit: str = "s"
     unit_source: str = "given in seconds"
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names, such as a full heading
+
+    def __post_init__(self) -> None:
+        trains = with_guessed_ends(list(self.trains.values()))
+        object.__setattr__(self, "trains", dict(zip(self.trains, trains, strict=True)))
 
     def __repr__(self) -> str:
         return f"Recording({len(self.trains)} trains, {self.start_s:g} to {self.stop_s:g} s)"

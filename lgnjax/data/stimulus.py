@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError
 
 
@@ -22,6 +23,7 @@ class Stimulus:
     onsets_s: NDArray[np.float64]
     name: str = ""
 
+    @converting_units
     def __init__(self, frames: ArrayLike, onsets_s: ArrayLike, *, name: str = "") -> None:
         pictures, onsets = np.asarray(frames).view(), np.array(onsets_s, np.float64)
         if pictures.ndim != 3 or pictures.dtype.kind not in "biuf" or not pictures.size:

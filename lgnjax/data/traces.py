@@ -1,10 +1,12 @@
 """Sampled currents and voltages."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lgnjax.data.units import converting_units, converts_to, in_unit, is_a
 from lgnjax.errors import InputError
 
 
@@ -13,7 +15,7 @@ class Trace:
     """Sweeps of equal length, as ``values[sweep, sample]``. A flat array is one sweep.
 
     The readers convert currents to ``"pA"`` and voltages to ``"mV"``, and give as `name` the
-    series or channel that they read.
+    series or channel that they read. Values that state a unit are converted likewise.
     """
 
     values: NDArray[np.float64]
@@ -21,10 +23,15 @@ class Trace:
     unit: str
     name: str = ""
 
+    @converting_units
     def __init__(
         self, values: ArrayLike, rate_hz: float, unit: str = "pA", *, name: str = ""
     ) -> None:
-        samples = np.array(values, np.float64, ndmin=2)
+        if is_a(values, "neo", "AnalogSignal"):
+            values = _one_channel(values, rate_hz)
+        if unit == "pA" and converts_to(values, "mV"):
+            unit = "mV"
+        samples = np.array(in_unit(values, unit, "the trace"), np.float64, ndmin=2)
         if samples.ndim != 2 or not samples.size:
             raise InputError(f"The trace has shape {samples.shape}. Give [sweep, sample].")
         if not np.isfinite(samples).all():
@@ -49,3 +56,18 @@ class Trace:
     def duration_s(self) -> float:
         """The length of one sweep."""
         return self.values.shape[1] / self.rate_hz
+
+
+def _one_channel(signal: Any, rate_hz: float) -> Any:
+    """Neo holds a signal as ``[sample, channel]``, with a sample rate of its own."""
+    if signal.shape[1] != 1:
+        raise InputError(
+            f"The Neo signal has {signal.shape[1]} channels. Give one, as in signal[:, 0]."
+        )
+    own_hz = in_unit(signal.sampling_rate, "Hz", "the sample rate")
+    if not np.isclose(own_hz, rate_hz, rtol=1e-4):
+        raise InputError(
+            f"The Neo signal is sampled at {own_hz:g} Hz, but rate_hz is {rate_hz:g}. "
+            "Give signal.sampling_rate."
+        )
+    return signal.magnitude[:, 0] * signal.units

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lgnjax.data.intervals import covers
+from lgnjax.data.trains import SpikeTrain, declared_s
+from lgnjax.data.units import converting_units, in_unit, unit_of
 from lgnjax.errors import InputError
 
 
@@ -14,17 +17,21 @@ class Trials:
     """Trial ``k`` is ``[start_s[k], stop_s[k])``, under ``condition[k]``.
 
     Conditions are float64 where they are all numbers, and text otherwise; by default they are all
-    zero. Trials are kept in the order of their starts.
+    zero. Trials are kept in the order of their starts. Times that state a unit are converted, and
+    so are conditions in radians, to degrees.
     """
 
     start_s: NDArray[np.float64]
     stop_s: NDArray[np.float64]
     condition: NDArray[Any]
 
+    @converting_units
     def __init__(
         self, start_s: ArrayLike, stop_s: ArrayLike, condition: ArrayLike | None = None
     ) -> None:
         start, stop = np.array(start_s, np.float64), np.array(stop_s, np.float64)
+        if unit_of(condition) in ("rad", "radian"):
+            condition = np.round(in_unit(condition, "deg", "condition"), 9)
         labels = np.zeros(start.shape) if condition is None else np.asarray(condition)
         try:
             labels = labels.astype(np.float64)
@@ -56,3 +63,8 @@ class Trials:
     @property
     def duration_s(self) -> NDArray[np.float64]:
         return self.stop_s - self.start_s
+
+
+def wholly_observed(trials: Trials, *trains: SpikeTrain) -> NDArray[np.bool_]:
+    """For each trial, whether all the trains were observed throughout it."""
+    return covers(declared_s(*trains), trials.start_s, trials.stop_s)

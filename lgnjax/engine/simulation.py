@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lgnjax.data.intervals import endless, intersection, interval_of
 from lgnjax.data.parameters import Count, Parameters, Positive, Seed
 from lgnjax.data.time import count_steps
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.traces import Trace
+from lgnjax.data.trains import SpikeTrain, as_train, is_train, with_gaps_of
+from lgnjax.data.units import converting_units, in_unit
 from lgnjax.engine.devices import find_machine
 from lgnjax.engine.integrate import Execution, integrate
 from lgnjax.engine.recorders import Counts, Psth, Recorder, SpikeTimes, Voltage
@@ -47,6 +51,7 @@ class _Settings(Parameters):
     duration_s: Positive | None
 
 
+@converting_units
 def simulate(
     models: Model | Sequence[Model],
     inputs: SpikeTrain | Mapping[str, SpikeTrain | Source | ArrayLike],
@@ -60,6 +65,9 @@ def simulate(
     kernel: str = "auto",
 ) -> Simulation:
     """Run one model, or several of one class at once, for some trials.
+
+    The cell runs on through any gap in an input train, but its spikes there are not counted or
+    returned, and its PSTH there is NaN.
 
     Args:
         inputs: The train that excites the cell, or a train for each of the model's channels, such
@@ -76,6 +84,10 @@ def simulate(
     if not batch or not all(isinstance(model, Model) for model in batch):
         raise InputError("simulate needs a model, such as lgnjax.Summation(), or a list of them.")
     channels = dict(inputs) if isinstance(inputs, Mapping) else {"excitation": inputs}
+    channels = {name: _plain(name, x) for name, x in channels.items()}
+    trains = [x for x in channels.values() if isinstance(x, SpikeTrain)]
+    observed_s = reduce(intersection, (endless(x.observed_s) for x in trains), endless(np.empty(0)))
+    has_gaps = len(observed_s) > 1
     sources, start_s, stop_s = _sources(channels, settings)
     n_steps = count_steps(start_s, stop_s, dt_ms)
 
@@ -84,6 +96,9 @@ def simulate(
         if name not in _RECORDERS:
             raise unknown("recording", name, _RECORDERS)
         recorders[name] = _RECORDERS[name]()
+    keeps_spikes = "spikes" in recorders
+    if has_gaps:
+        recorders.setdefault("spikes", SpikeTimes())
     execution = Execution(find_machine(device), kernel=kernel)
     finite = integrate(
         batch,
@@ -102,15 +117,31 @@ def simulate(
     if "spikes" in recorders:
         times_s = start_s + recorders["spikes"].spikes()[2] / (1000 / dt_ms)
         pieces = iter(np.split(times_s, counts.cumsum()[:-1]))
-        spikes = [[SpikeTrain(next(pieces), start_s, stop_s) for _ in row] for row in counts]
+        spikes = [
+            [with_gaps_of(observed_s, SpikeTrain(next(pieces), start_s, stop_s)) for _ in row]
+            for row in counts
+        ]
+    psth_hz = recorders["psth"].counts * (1000 / dt_ms / trials) if "psth" in recorders else None
+    if has_gaps:
+        counts = np.array([list(map(len, row)) for row in spikes or []])
+        if psth_hz is not None:
+            steps_s = start_s + np.arange(n_steps) / (1000 / dt_ms)
+            psth_hz[:, interval_of(observed_s, steps_s) < 0] = np.nan
     return Simulation(
         counts=counts,
         finite=finite,
-        spikes=spikes,
-        psth_hz=recorders["psth"].counts * (1000 / dt_ms / trials) if "psth" in recorders else None,
+        spikes=spikes if keeps_spikes else None,
+        psth_hz=psth_hz,
         voltage=recorders["voltage"].values if "voltage" in recorders else None,
         kernel=execution.kernels_used.pop(),
     )
+
+
+def _plain(channel: str, value: Any) -> Any:
+    """Times with a unit are a train. A signal takes no unit, as a model states none for it."""
+    if isinstance(value, Source | Trace):
+        return value
+    return as_train(value) if is_train(value) else in_unit(value, "", f"the input {channel!r}")
 
 
 def _sources(

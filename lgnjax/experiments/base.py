@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lgnjax.data.parameters import Count, Parameters, Positive, Seed
 from lgnjax.data.time import count_steps
+from lgnjax.data.units import as_named
 from lgnjax.deferred import xr
 from lgnjax.engine.integrate import Execution, integrate
 from lgnjax.engine.recorders import Recorder
@@ -55,6 +56,10 @@ class Experiment(Parameters):
     """The parameters of the generated input, which a recording replaces."""
     default_grid: ClassVar[Mapping[str, Sequence[Any]]] = {}
     """Keys that are swept over these values, unless the definition sets them."""
+
+    @classmethod
+    def checked(cls, name: str, value: Any, prefix: str = "") -> Any:
+        return super().checked(name, as_named(name, value), prefix)
 
     @classmethod
     def read(cls, files: InputFiles) -> Any:

@@ -13,19 +13,20 @@ from numpy.typing import NDArray
 from lgnjax.analysis.deconvolution import BIN_MS, LEAST_S, N_GROUPS, Deconvolution
 from lgnjax.analysis.extracellular import extracellular_trace
 from lgnjax.analysis.frequency import MEASURES, GainCurve
-from lgnjax.analysis.spot import spot_of
+from lgnjax.analysis.spot import from_first_frame, spot_of
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import to_steps
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, with_gaps_of
 from lgnjax.deferred import xr
 from lgnjax.engine.integrate import integrate
-from lgnjax.engine.recorders import Counts, Psth, SpikeEvents, Voltage
+from lgnjax.engine.recorders import Psth, SpikeEvents, Voltage
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
+from lgnjax.experiments.observed import observed_counts
 from lgnjax.stimuli.naturalistic import modulated_train, naturalistic_stimulus, retinal_rate
 from lgnjax.stimuli.trains import check_dead_time
 
@@ -75,8 +76,9 @@ class Frequency(Experiment):
     @classmethod
     def read(cls, files: InputFiles) -> Input:
         files.allow_only("train", "stimulus_file", "frame_rate_hz")
-        train = files.read_train()
-        deconvolution = spot_of(files.read_stimulus(), train).deconvolution
+        train, stimulus = files.read_train(), files.read_stimulus()
+        train = from_first_frame(train, stimulus)
+        deconvolution = spot_of(stimulus, train).deconvolution
         return deconvolution, _during(train, deconvolution)
 
     def size(self, recording: Input | None) -> Size:
@@ -88,7 +90,8 @@ class Frequency(Experiment):
     def simulate(self, batch: Batch) -> Arrays:
         deconvolution, train = _input(self, batch.recording)
         source = Spikes([train], self.dt_ms)
-        counts, binned = Counts(), _Binned(deconvolution.signal.size, self.dt_ms)
+        counts = observed_counts(train, self.dt_ms)
+        binned = _Binned(deconvolution.signal.size, self.dt_ms)
         batch.integrate({"excitation": source}, [counts, binned])
         cross = np.array([deconvolution.cross(row) for row in binned.counts])
         part = {"spike_count": counts.counts, "cross": np.stack([cross.real, cross.imag], axis=-1)}
@@ -104,12 +107,13 @@ class Frequency(Experiment):
                 "The retinal train does not follow the stimulus, so its tuning is NaN. Raise "
                 "input_gain or duration_s; for a recording, check that both have one clock."
             )
-        if (self.duration_s or 0) > train.duration_s + BIN_MS / 1000:
+        if (self.duration_s or 0) > deconvolution.span_s + BIN_MS / 1000:
             warn(
                 f"duration_s is {self.duration_s:g}, but the recorded stimulus lasts only "
-                f"{train.duration_s:g} s. The trial ends with it."
+                f"{deconvolution.span_s:g} s. The trial ends with it."
             )
-        rates_hz = np.concatenate([p["spike_count"] for p in parts], axis=1) / train.duration_s
+        counts = np.concatenate([part["spike_count"] for part in parts], axis=1)
+        rates_hz = counts / train.observed_duration_s
         mean = rates_hz.mean(axis=1)
         sd = rates_hz.std(axis=1, ddof=1) / self.trials**0.5 if self.trials > 1 else mean * np.nan
         voltage = next(part["voltage"] for part in parts if "voltage" in part)
@@ -157,7 +161,7 @@ class Frequency(Experiment):
     def _duration_s(self, recording: Input | None) -> float:
         if recording is None:
             return self.duration_s or _GENERATED_S
-        return min(self.duration_s or np.inf, recording[0].duration_s)
+        return min(self.duration_s or np.inf, recording[0].span_s)
 
     def _trace_steps(self, recording: Input | None) -> int:
         return max(1, self.steps_in(min(self.trace_s, self._duration_s(recording))))
@@ -170,7 +174,9 @@ def _input(settings: Frequency, recording: Input | None) -> Input:
         whole, train = recording
         if n_bins == whole.signal.size:
             return recording
-        part = Deconvolution(whole.signal[:n_bins], whole.start_s, whole.highest_hz)
+        part = Deconvolution(
+            whole.signal[:n_bins], whole.start_s, whole.highest_hz, whole.observed_s
+        )
         return part, _during(train, part)
     signal = naturalistic_stimulus(n_bins, BIN_MS, Stream(settings.seed, "signal").generator())
     rate_hz = retinal_rate(
@@ -182,8 +188,9 @@ def _input(settings: Frequency, recording: Input | None) -> Input:
 
 def _during(train: SpikeTrain, stimulus: Deconvolution) -> SpikeTrain:
     times_s, start_s = train.times_s, stimulus.start_s
-    stop_s = start_s + stimulus.duration_s
-    return SpikeTrain(times_s[(times_s >= start_s) & (times_s < stop_s)], start_s, stop_s)
+    stop_s = start_s + stimulus.span_s
+    part = SpikeTrain(times_s[(times_s >= start_s) & (times_s < stop_s)], start_s, stop_s)
+    return with_gaps_of(stimulus.observed_s, part)
 
 
 def _variables(tunings: Sequence[GainCurve], prefix: str, whose: str) -> dict[str, xr.Variable]:

@@ -20,10 +20,17 @@ class InputFiles(Parameters):
     frame_rate_hz: Positive | None = None
     time_unit: str | None = None
     sample_rate_hz: Positive | None = None
+    start_s: float | None = None
+    stop_s: float | None = None
 
     def check(self) -> None:
         if self.file is None:
             raise InputError("The [input] table has no file. Set input.file, or remove the table.")
+        if self.start_s is not None and self.stop_s is not None and self.start_s >= self.stop_s:
+            raise InputError(
+                f"input.start_s is {self.start_s:g} and input.stop_s is {self.stop_s:g}. "
+                "Give a start and a later stop."
+            )
 
     def read_train(self) -> SpikeTrain:
         return self.read_trains()[0]
@@ -33,7 +40,11 @@ class InputFiles(Parameters):
         others = () if self.other_trains is None else self.other_trains
         names = [self.train, *(others if isinstance(others, tuple) else [others])]
         recording = io.read_recording(
-            self.file, time_unit=self.time_unit, sample_rate_hz=self.sample_rate_hz
+            self.file,
+            time_unit=self.time_unit,
+            sample_rate_hz=self.sample_rate_hz,
+            start_s=self.start_s,
+            stop_s=self.stop_s,
         )
         return [recording.train(None if name is None else str(name)) for name in names]
 
@@ -65,6 +76,8 @@ class InputFiles(Parameters):
 
     def allow_only(self, *keys: str) -> None:
         """Refuse the keys that an experiment would ignore."""
+        if "train" in keys:
+            keys += ("start_s", "stop_s")
         for key, value in self.values().items():
             if value is not None and key not in ("file", "time_unit", "sample_rate_hz", *keys):
                 raise InputError(f"This experiment makes no use of input.{key}. Remove it.")

@@ -1,6 +1,6 @@
 """The ganglion cells of the `sharpening` experiment, with the trials that they went through."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from lgnjax.analysis.correlogram import cross_correlogram
 from lgnjax.analysis.direction.conditions import Repeats, count_in
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.intervals import Intervals, interval_of
+from lgnjax.data.trains import SpikeTrain, window
 from lgnjax.data.trials import Trials
 from lgnjax.engine.streams import Stream
 from lgnjax.stimuli.gratings import on_off_spikes, on_spikes, relative_rates
@@ -25,11 +26,14 @@ class Cells:
 
     times_s: list[NDArray[np.float64]]
     trials: Trials
+    observed_s: Intervals = field(default_factory=lambda: window(None, None))
 
     def during(self, cell: int, trial: int, lead_s: float) -> SpikeTrain:
-        """A cell's spikes from `lead_s` before a trial to its end."""
+        """A cell's spikes from `lead_s` before a trial to its end, but none from before a gap."""
         span_s = self.trials.start_s[trial] - lead_s, self.trials.stop_s[trial]
-        first, stop = self.times_s[cell].searchsorted(span_s)
+        middle_s = span_s[1] - self.trials.duration_s[trial] / 2
+        since_s = self.observed_s[interval_of(self.observed_s, middle_s), 0]
+        first, stop = self.times_s[cell].searchsorted([max(span_s[0], since_s), span_s[1]])
         return SpikeTrain(self.times_s[cell][first:stop], *span_s)
 
 
@@ -89,7 +93,7 @@ def aligned(cells: Cells) -> tuple[Cells, list[float]]:
     """
     lags_ms = [0.0, *(_peak_ms(cells.times_s[0], other) for other in cells.times_s[1:])]
     moved = [x - np.nan_to_num(lag) / 1000 for x, lag in zip(cells.times_s, lags_ms, strict=True)]
-    return Cells(moved, cells.trials), lags_ms
+    return replace(cells, times_s=moved), lags_ms
 
 
 def _peak_ms(first_s: NDArray[np.float64], second_s: NDArray[np.float64]) -> float:

@@ -22,11 +22,11 @@ from lgnjax.analysis.recoding.ensembles import LEVEL, histogram_bits
 from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, JointSpace, average_p, averages
 from lgnjax.analysis.recoding.lagged import LEAST_FRAMES, Lagged, require_spikes
 from lgnjax.analysis.recoding.separable import Separable
-from lgnjax.analysis.spot import frame_edges_s
+from lgnjax.analysis.spot import frame_edges_s, from_first_frame
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.stimulus import Stimulus
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, with_gaps_of
 from lgnjax.deferred import xr
 from lgnjax.engine.binned import BinnedCounts
 from lgnjax.engine.sources import Spikes
@@ -113,7 +113,7 @@ class Recoding(Experiment):
         files.allow_only("train", "stimulus_file", "frame_rate_hz")
         train, stimulus = files.read_train(), files.read_stimulus()
         require_spikes(stimulus, train, "retinal", LEAST_SPIKES)
-        return stimulus, train
+        return stimulus, from_first_frame(train, stimulus)
 
     def size(self, recording: Input | None) -> Size:
         start_s, stop_s = self._span_s(recording)
@@ -135,10 +135,11 @@ class Recoding(Experiment):
 
     def analyze(self, parts: Sequence[Arrays], recording: Input | None) -> xr.Dataset:
         (arrays,), retina = parts, _retina(self, recording)
-        if (self.duration_s or 0) > retina.train.duration_s + retina.lagged.frame_ms / 1000:
+        start_s, stop_s = self._span_s(recording)
+        if (self.duration_s or 0) > stop_s - start_s + retina.lagged.frame_ms / 1000:
             warn(
                 f"duration_s is {self.duration_s:g}, but the recorded stimulus lasts only "
-                f"{retina.train.duration_s:g} s. The trial ends with it."
+                f"{stop_s - start_s:g} s. The trial ends with it."
             )
         if np.isnan(arrays["bits_per_spike"]).any():
             warn(
@@ -211,12 +212,12 @@ def _retina(settings: Recoding, recording: Input | None) -> _Retina:
     stimulus, train = recording or _generated(settings)
     start_s, stop_s = settings._span_s(recording)
     times_s = train.times_s[(train.times_s >= start_s) & (train.times_s < stop_s)]
-    train = SpikeTrain(times_s, start_s, stop_s)
+    train = with_gaps_of(train.observed_s, SpikeTrain(times_s, start_s, stop_s))
     require_spikes(stimulus, train, "retinal", LEAST_SPIKES)
     peak, window = find_window(
         stimulus, train, settings.window_pixels, rings=settings.pattern == "rings"
     )
-    lagged = Lagged(stimulus, window, settings.history_ms, (start_s, stop_s))
+    lagged = Lagged(stimulus, window, settings.history_ms, train.observed_s)
     counts = lagged.counts(train)
     if average_p(lagged, counts, settings.folds) >= LEVEL:
         raise no_retinal_field(peak) if recording else _too_weak(settings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,13 +11,18 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from lgnjax.analysis.bursts import Criterion
-from lgnjax.analysis.direction.conditions import Repeats, check_trials, without_blanks
+from lgnjax.analysis.direction.conditions import (
+    Repeats,
+    check_trials,
+    observed_trials,
+    without_blanks,
+)
 from lgnjax.analysis.direction.sharpening import PLAUSIBLE, Comparison
 from lgnjax.analysis.direction.tuning import by_direction
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import declared_s
 from lgnjax.deferred import xr
 from lgnjax.engine.recorders import Activity, Recorder, Region
 from lgnjax.engine.sources import Source, Spikes
@@ -96,10 +102,14 @@ class Sharpening(Experiment):
                 f"The input names {len(trains)} trains, and the most is {len(WEIGHTS)}. "
                 'Merge some that have the same weight, as in "2,3".'
             )
-        trials = by_direction(without_blanks(files.read_trials()))
+        shown = without_blanks(files.read_trials())
+        trials = by_direction(observed_trials(shown, *trains))
+        if n_left_out := len(shown) - len(trials):
+            warn(f"{n_left_out} of the {len(shown)} trials are left out, as not wholly observed.")
         for train in trains:
             check_trials(train, trials)
-        return Cells([train.times_s for train in trains], trials)
+        observed_s = declared_s(*trains)
+        return Cells([train.during(observed_s).times_s for train in trains], trials, observed_s)
 
     def check_model(self, model: Model) -> None:
         if "excitation" not in model.inputs:
@@ -210,14 +220,14 @@ def _input(settings: Sharpening, recording: Cells | None) -> _Input:
     cells, lags_ms = aligned(cells) if settings.align else (cells, [])
     repeats = Repeats.of(cells.trials, settings.seed)
     criterion = settings.burst_silence_ms, settings.burst_interval_ms
-    return _Input(cells, Comparison(cells.times_s, repeats, *criterion), lags_ms)
+    return _Input(cells, Comparison(cells.times_s, repeats, *criterion, cells.observed_s), lags_ms)
 
 
 @made_once(2)
 def _spikes(settings: Sharpening, recording: Cells | None, merged: bool) -> list[Spikes]:
     cells = _input(settings, recording).cells
     if merged:
-        cells = Cells([SpikeTrain(np.concatenate(cells.times_s)).times_s], cells.trials)
+        cells = replace(cells, times_s=[np.sort(np.concatenate(cells.times_s))])
     lead_s, trials = (
         settings._lead_steps(recording) * settings.dt_ms / 1000,
         range(len(cells.trials)),
@@ -233,7 +243,7 @@ def _masks(settings: Sharpening, recording: Cells | None, trials: range) -> NDAr
     """The steps within each trial, and those of them that closely follow a spike of a burst."""
     (cells, comparison, _), dt_ms = _input(settings, recording), settings.dt_ms
     lead_steps, n_steps = settings._lead_steps(recording), settings.size(recording).n_steps
-    bursts = Cells([comparison.in_bursts_s], cells.trials)
+    bursts = replace(cells, times_s=[comparison.in_bursts_s])
     masks = np.zeros((2, -(-n_steps // WORD), len(trials)), np.uint32)
     lags = np.arange(1, count_steps(0, _CAUSAL_S, dt_ms))
     for column, trial in enumerate(trials):

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, at_rest_between, intervals_ms, with_gaps_of
 from lgnjax.deferred import xr
-from lgnjax.engine.recorders import Activity, Counts, Recorder, Region
+from lgnjax.engine.recorders import Activity, Recorder, Region
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.words import count_between
 from lgnjax.errors import warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
+from lgnjax.experiments.observed import observed_counts
 from lgnjax.stimuli.trains import check_dead_time, poisson_train
 
 _EDGES_MS = np.array([0, 2, 4, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 150, np.inf])
@@ -30,7 +31,9 @@ class Transmission(Experiment):
     """One retinal train, recorded or generated, excites the cell in every trial.
 
     An output spike is credited to the latest input spike up to its own step, if that came within
-    `relay_window_ms`. Efficacy is the share of input spikes credited with at least one.
+    `relay_window_ms`. Efficacy is the share of input spikes credited with at least one. Input
+    spikes that share a step share its output spikes, one each. The cell comes to rest in each gap
+    of a recording, and its spikes there are not counted.
     """
 
     duration_s: Positive | None = None
@@ -52,14 +55,18 @@ class Transmission(Experiment):
 
     def size(self, recording: SpikeTrain | None) -> Size:
         # The trial runs on for one window, so that the last input spike can have its effect.
-        n_steps = self.steps_in(self._duration_s(recording) + self.relay_window_ms / 1000)
+        duration_s = self._duration_s(recording)
+        if recording is not None and len(recording.observed_s) > 1:
+            duration_s = _train(self, recording).duration_s
+        n_steps = self.steps_in(duration_s + self.relay_window_ms / 1000)
         return Size(self.trials, n_steps, result_bytes=512, working_bytes=16 * self.trials)
 
     def simulate(self, batch: Batch) -> Arrays:
         train = _train(self, batch.recording)
         source = Spikes([train], self.dt_ms)
         window = count_steps(0, self.relay_window_ms / 1000, self.dt_ms)
-        counts, relayed = Counts(), _Relayed(source.steps[0], _interval_bins(train), window)
+        counts = observed_counts(train, self.dt_ms)
+        relayed = _Relayed(source.steps[0], _interval_bins(train), window)
         batch.integrate({"excitation": source}, [counts, relayed])
         return {"spike_count": counts.counts, "relayed": relayed.counts}
 
@@ -67,17 +74,17 @@ class Transmission(Experiment):
         train = _train(self, recording)
         if not len(train):
             warn("The input train has no spikes, so transfer_ratio and efficacy are NaN.")
-        if (self.duration_s or 0) > train.duration_s + 1e-6:
+        if (self.duration_s or 0) > self._duration_s(recording) + 1e-6:
             warn(
                 f"duration_s is {self.duration_s:g}, but the recording lasts only "
-                f"{train.duration_s:g} s. The trial ends with the recording."
+                f"{self._duration_s(recording):g} s. The trial ends with the recording."
             )
         counts = np.concatenate([part["spike_count"] for part in parts], axis=1)
         mean = counts.mean(axis=1)
         sem = (
             counts.std(axis=1, ddof=1) / np.sqrt(self.trials) if self.trials > 1 else mean * np.nan
         )
-        duration_s = train.duration_s or self.relay_window_ms / 1000
+        duration_s = train.observed_duration_s or self.relay_window_ms / 1000
         n_inputs = len(train) or np.nan
         relayed = np.sum([part["relayed"] for part in parts], axis=0) / self.trials
         efficacy = relayed.sum(axis=1) / n_inputs
@@ -116,16 +123,18 @@ def _train(settings: Transmission, recording: SpikeTrain | None) -> SpikeTrain:
     if recording is None:
         rng = Stream(settings.seed, "retina").generator()
         return poisson_train(settings.input_rate_hz, duration_s, settings.dead_time_ms, rng)
-    if duration_s == recording.duration_s:
-        return recording
-    stop_s = recording.start_s + duration_s
-    return SpikeTrain(recording.times_s[recording.times_s < stop_s], recording.start_s, stop_s)
+    if duration_s < recording.duration_s:
+        start_s, stop_s = recording.start_s, recording.start_s + duration_s
+        part = SpikeTrain(recording.times_s[recording.times_s < stop_s], start_s, stop_s)
+        recording = with_gaps_of(recording.observed_s, part)
+    return at_rest_between(recording)[0]
 
 
 def _interval_bins(train: SpikeTrain) -> NDArray[np.intp]:
-    """Each spike's bin of preceding interval. The first spike has none, and gets an extra bin."""
+    """Each spike's bin of preceding interval. The first, and each after a gap, gets an extra."""
     whole_ms = to_steps(train.times_s[1:], 1.0, train.times_s[:-1])
     bins = _EDGES_MS.searchsorted(whole_ms, side="right") - 1
+    bins[np.isnan(intervals_ms(train))] = len(_EDGES_MS) - 1
     return np.concatenate([[len(_EDGES_MS) - 1], bins])[: len(train)]
 
 
@@ -141,18 +150,23 @@ def _binomial_se(share: NDArray[np.float64], n: NDArray[np.float64] | float) -> 
 class _Relayed(Recorder):
     """``counts[point, bin]``: the input spikes that were credited with an output spike.
 
-    Each input spike owns a span of steps, the same for all cells.
+    Each input spike owns a span of steps, the same for all cells. Of those that share a span, the
+    last needs one output spike in it, the one before that two, and so on.
     """
 
     def __init__(self, input_steps: NDArray[np.int64], bins: NDArray[np.intp], window: int) -> None:
-        self._starts, self._stops = input_steps, input_steps + window + 1
-        self._stops[:-1] = np.minimum(self._stops[:-1], input_steps[1:])
+        following = input_steps.searchsorted(input_steps, side="right")
+        self._starts = input_steps
+        self._stops = np.minimum(
+            input_steps + window + 1, np.append(input_steps, np.iinfo(np.int64).max)[following]
+        )
+        self._needed = (following - np.arange(following.size)).astype(np.uint8)
         self._bins = bins
         self._lock = threading.Lock()
 
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.counts = np.zeros((n_points, len(_EDGES_MS)), np.int64)
-        self._last_credited = np.full((n_points, n_trials), -1)
+        self._in_last_span = np.zeros((n_points, n_trials), np.int64)
 
     def add(self, region: Region, activity: Activity) -> None:
         n_points, n_trials, n_steps = region.shape
@@ -164,10 +178,15 @@ class _Relayed(Recorder):
         )
         if not len(starts):
             return
-        credited = count_between(activity.words, starts, stops)[:, :n_points, :n_trials] > 0
-        last = self._last_credited[region.points, region.trials]
-        credited[0] &= last != first  # a span that began in the chunk before counts once
-        last[credited[-1]] = spans.stop - 1
+        found = count_between(activity.words, starts, stops)[:, :n_points, :n_trials]
+        needed = self._needed[spans, None, None]
+        credited = found >= needed
+        # A span that began in an earlier chunk goes on from the spikes that it had there.
+        n_begun = np.count_nonzero(self._starts[spans] < region.steps.start)
+        before = self._in_last_span[region.points, region.trials]
+        missing = needed[:n_begun] - before
+        credited[:n_begun] = (missing > 0) & (found[:n_begun] >= missing)
+        before[...] = found[-1] + (before if n_begun == len(found) else 0)
         bins, by_bin = self._bins[spans], np.zeros((len(_EDGES_MS), n_points), np.int64)
         for index in np.unique(bins):
             by_bin[index] = credited[bins == index].sum(axis=0, dtype=np.uint32).sum(axis=1)

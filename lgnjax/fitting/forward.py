@@ -9,7 +9,7 @@ from scipy.optimize import differential_evolution
 
 from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.data.time import count_steps, to_steps
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import REST_S, SpikeTrain, as_train, at_rest_between, with_gaps_of
 from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
@@ -52,16 +52,20 @@ def engine_cell(fit: Fit) -> Model:
 def simulate_fit(fit: Fit, pre: SpikeTrain | ArrayLike | None = None, seed: int = 0) -> SpikeTrain:
     """The fitted cell's response to a retinal train, by default the one that it was fitted on.
 
-    It comes after the fit's ``conduction_ms``, if there is one.
+    It comes after the fit's ``conduction_ms``, if there is one. The cell comes to rest in each
+    gap of the train, and the response has the same gaps.
     """
     pre = fit.pre if pre is None else pre
     if pre is None:
         raise InputError("This fit holds no retinal train. Give one as pre.")
-    pre = pre if isinstance(pre, SpikeTrain) else SpikeTrain(pre)
+    pre = as_train(pre)
+    driving, clock = at_rest_between(pre)
     dt_ms = fit.details.get("dt_ms", DT_MS)
-    (steps,) = run([engine_cell(fit)], pre, seed, dt_ms)
+    (steps,) = run([engine_cell(fit)], driving, seed, dt_ms)
     times_s = pre.start_s + steps * (dt_ms / 1000) + fit.parameters.get(CONDUCTION, 0.0) / 1000
-    return SpikeTrain(times_s, pre.start_s, times_s.max(initial=pre.stop_s))
+    times_s = clock.back(times_s)
+    response = SpikeTrain(times_s, pre.start_s, times_s.max(initial=pre.stop_s))
+    return with_gaps_of(pre.observed_s, response)
 
 
 def run(
@@ -86,7 +90,7 @@ def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:
     """The efficacy of `cell` on the fit's whole retinal train, beside the recorded one."""
     if fit.pre is None or fit.held_out is None:
         return {}
-    pre = _span(*closed_up(fit.pre.times_s))
+    pre = _span(*closed_up(fit.pre.observed_s, fit.pre.times_s, rest_s=REST_S))
     (steps,) = run([cell], pre, seed=1)  # not the seed of the calibration
     # The other models answer in the next step or never; what comes later is their background.
     latest_ms = _LATEST_MS if fit.model == "summation" else DT_MS
@@ -112,10 +116,15 @@ def _span(times_s: NDArray[np.float64]) -> SpikeTrain:
 def answered(
     pre: SpikeTrain, steps: NDArray[np.int64], latest_ms: float = _LATEST_MS
 ) -> NDArray[np.bool_]:
-    """Whether the cell fired within `latest_ms` of each input, and before the next one acted."""
+    """Whether the cell fired within `latest_ms` of each input, and before the next one acted.
+
+    Inputs that share a step share its answers, one each.
+    """
     inputs = to_steps(pre.times_s, DT_MS, pre.start_s)
-    last = np.minimum(inputs + round(latest_ms / DT_MS), np.r_[inputs[1:], np.inf])
-    return np.searchsorted(steps, last, "right") > np.searchsorted(steps, inputs, "right")
+    following = inputs.searchsorted(inputs, "right")
+    n_later = following - 1 - np.arange(inputs.size)  # in the same step
+    last = np.minimum(inputs + round(latest_ms / DT_MS) + n_later, np.r_[inputs, np.inf][following])
+    return steps.searchsorted(last, "right") - steps.searchsorted(inputs, "right") > n_later
 
 
 def _calibrated(cell: Model, fit: Fit) -> Model:
@@ -127,7 +136,7 @@ def _calibrated(cell: Model, fit: Fit) -> Model:
     """
     assert fit.pre is not None
     assert fit.held_out is not None
-    times_s, fitted = fit.pre.times_s, fit.parameters
+    times_s, fitted = at_rest_between(fit.pre)[0].times_s, fit.parameters
     chosen = np.abs(times_s - times_s[times_s.size // 2]) <= _CALIBRATION_S / 2
     pre, interval_ms = _span(times_s[chosen]), np.minimum(intervals_ms(times_s)[chosen], 999)
     # As in `answered`, a thalamic spike is credited to one input only.

@@ -15,6 +15,7 @@ from lgnjax.analysis.jackknife import jackknife_sd
 from lgnjax.analysis.spot import frame_edges_s
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.traces import Trace
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, warn
 from lgnjax.fitting.bounds import Bounded, values_at
 from lgnjax.fitting.estimates import estimates, jacobian
@@ -73,6 +74,7 @@ class LinearNonlinear:
         }
 
 
+@converting_units
 def fit_linear_nonlinear(
     currents: CurrentsAnalysis | Trace,
     stimulus: Stimulus,
@@ -90,6 +92,11 @@ def fit_linear_nonlinear(
         whiten: Undo the stimulus's correlations. Without it, the field is the plain reverse
             correlation, which is right for white noise alone.
     """
+    if not isinstance(currents, CurrentsAnalysis | Trace):
+        raise InputError(
+            f"The trace is a {type(currents).__name__}. Use lgnjax.read_trace(path) or "
+            "lgnjax.Trace(values, rate_hz)."
+        )
     if len(stimulus) < _LEAST_FRAMES:
         raise InputError(f"The stimulus has {len(stimulus)} frames. Give {_LEAST_FRAMES} or more.")
     n_lags = _count_lags(stimulus, memory_ms)
@@ -115,6 +122,7 @@ def fit_linear_nonlinear(
     predicted = np.asarray(_sigmoid({k: v.value for k, v in nonlinearity.items()}, x), np.float64)
     line = np.polyval(np.polyfit(x[fitted], response[fitted], 1), x)
     scores: dict[str, Any] = {"n_frames": rows.size, "n_held_out": rows.size - split}
+    scores["stimulus"] = stimulus.name or None
     for name, model in (("explained_variance", predicted), ("linear_explained_variance", line)):
         scores[name], scores[f"{name}_sd"] = _explained(response[held_out], model[held_out])
     if not scores["explained_variance"] > 2 * scores["explained_variance_sd"]:

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lgnjax.analysis.relay import Relay, analyze_relay
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.intervals import Relaid, endless, intersection
+from lgnjax.data.trains import SpikeTrain, common_s, with_gaps_of
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Bounded, Space, adjusted
 from lgnjax.fitting.forward import DT_MS, engine_class
@@ -34,6 +36,7 @@ _DEPRESSION = {"depression": 0.3, "tau_recovery_ms": 100.0}  # where their searc
 ModelChoice = str | Model | type[Model]
 
 
+@converting_units
 def fit_pair(
     pre: SpikeTrain | ArrayLike,
     post: SpikeTrain | ArrayLike,
@@ -169,14 +172,26 @@ def _overlap(relay: Relay, shuffler: np.random.Generator | None) -> tuple[SpikeT
     post_s = post_s[(post_s >= start_s) & (post_s < stop_s)]
     if not relay.correlogram.counts.any():
         raise InputError(f"{relay.verdict} There is nothing to fit.")
+    observed_s = intersection(
+        endless(common_s(relay.pre, relay.post)), np.array([[start_s, stop_s]])
+    )
     if shuffler is not None:
-        span_s = stop_s - start_s
-        post_s = start_s + (post_s - start_s + span_s * shuffler.uniform(0.3, 0.7)) % span_s
-    return SpikeTrain(pre_s, start_s, stop_s), SpikeTrain(post_s, start_s, stop_s)
+        closed = Relaid(observed_s)
+        span_s = closed.intervals[-1, 1] - start_s
+        turned_s = (closed(post_s) - start_s + span_s * shuffler.uniform(0.3, 0.7)) % span_s
+        post_s = closed.back(start_s + turned_s)
+    pre, post = (with_gaps_of(observed_s, SpikeTrain(x, start_s, stop_s)) for x in (pre_s, post_s))
+    return pre, post
 
 
 def _notes(fit: Fit, relay: Relay) -> list[str]:
     notes = [] if relay.connected else [f"{relay.verdict} It was fitted all the same."]
+    facts = relay.summary()
+    if facts["n_left_out"] or facts["n_observed_intervals"] > 1:
+        notes.append(
+            "Only the {observed_duration_s:g} s in which both trains were observed are used, in "
+            "{n_observed_intervals} interval(s); {n_left_out} spikes are left out.".format(**facts)
+        )
     if fit.held_out and fit.model == "summation":
         notes.append(
             "These are the likelihood's parameters, not the engine's: it draws noise once for each "

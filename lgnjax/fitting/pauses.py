@@ -1,7 +1,9 @@
-"""Pauses in a recording, which would otherwise count as time in which the cells were silent."""
+"""Pauses: long silences of all cells, which a fit takes for gaps that the file does not state."""
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lgnjax.data.intervals import Intervals, Relaid
 
 _PAUSE_S = 20.0  # without a spike in any train
 _MARGIN_S = 0.5  # is kept on each side of one
@@ -14,8 +16,10 @@ def pauses_in(*trains_s: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.array([times_s[last] + _MARGIN_S, times_s[last + 1] - _MARGIN_S])
 
 
-def closed_up(*trains_s: NDArray[np.float64]) -> list[NDArray[np.float64]]:
-    """The spike times with the pauses cut out."""
-    starts_s, stops_s = pauses_in(*trains_s)
-    removed_s = np.r_[0, np.cumsum(stops_s - starts_s)]
-    return [times_s - removed_s[np.searchsorted(stops_s, times_s)] for times_s in trains_s]
+def closed_up(
+    observed_s: Intervals, *trains_s: NDArray[np.float64], rest_s: int = 0
+) -> list[NDArray[np.float64]]:
+    """The spike times with the pauses cut out, and the gaps too, but for `rest_s` in each."""
+    moved_s = list(map(Relaid(observed_s, rest_s), trains_s))
+    between = np.r_[-np.inf, pauses_in(*moved_s).T.ravel(), np.inf].reshape(-1, 2)
+    return list(map(Relaid(between), moved_s))

@@ -10,6 +10,7 @@ from lgnjax.analysis.recoding.ensembles import LEVEL, share
 from lgnjax.analysis.recoding.joint import JointSpace, averages
 from lgnjax.analysis.relay import analyze_relay
 from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError
 from lgnjax.fitting.forward import simulate_fit
 from lgnjax.fitting.pairs import fit_pair
@@ -44,6 +45,7 @@ class Explanation:
         }
 
 
+@converting_units
 def explain_recoding(
     recoding: Recoding, *, window_ms: tuple[float, float] | None = None, seed: int = 0
 ) -> dict[str, Explanation]:

@@ -15,7 +15,7 @@ from scipy.stats import binom
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.data.time import to_steps
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import REST_S, SpikeTrain, intervals_ms
 from lgnjax.errors import InputError
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters
 from lgnjax.fitting.estimates import judged
@@ -157,11 +157,11 @@ def fit_noise(
     levels = _NOISE_LEVELS if fixed is None else np.array([fixed])
     cells = [cell.from_values(cell.values() | {"v_noise": level}) for level in levels]
     (start_s, *pre_s, stop_s), post_s = closed_up(
-        np.r_[pre.start_s, pre.times_s, pre.stop_s], post_s
+        pre.observed_s, np.r_[pre.start_s, pre.times_s, pre.stop_s], post_s, rest_s=REST_S
     )
     unbroken = SpikeTrain(pre_s, start_s, stop_s)
-    outputs = [to_steps(post_s, DT_MS, start_s), *run(cells, unbroken, seed)]
-    interval_ms = np.diff(pre.times_s, prepend=-np.inf) * 1000
+    outputs = [to_steps(np.sort(post_s), DT_MS, start_s), *run(cells, unbroken, seed)]
+    interval_ms = np.r_[np.nan, intervals_ms(pre)]
     inside = [pre.times_s.searchsorted(spans_s) for spans_s in trials_s]
     inside = [np.hstack([np.arange(*ends) for ends in trial]) for trial in inside]
     curves = [

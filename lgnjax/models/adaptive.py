@@ -7,7 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgnjax.data.parameters import Fraction, NonNegative, Positive
-from lgnjax.models.base import Drive, Model, Step
+from lgnjax.models.base import (
+    LEAST_FAST_MS,
+    LEAST_SLOW_MS,
+    Drive,
+    Model,
+    Step,
+    admitted,
+    require_milliseconds,
+)
 from lgnjax.models.binary import happens
 
 
@@ -27,6 +35,7 @@ class State(NamedTuple):
     chance: Array  # that this step's input is relayed, in the next step
     fired: Array
     depleted: Array
+    waiting: Array  # input spikes that have yet to act
     traces: Traces
 
 
@@ -47,8 +56,8 @@ class Adaptive(Model):
     recover with `tau_recovery_ms` (Varela et al. 1997). A negative `v_excitability` is adaptation.
     The cell's other inputs add Poisson spikes at `background_hz`.
 
-    A relayed spike follows its input by one step. The defaults are round values typical of fits to
-    pairs in the cat.
+    A relayed spike follows its input by one step. Spikes that share a step are taken one per step.
+    The defaults are round values typical of fits to pairs in the cat.
     """
 
     v_epsp: NonNegative = 0.75
@@ -85,9 +94,17 @@ class Adaptive(Model):
     def chance(self, v: Array) -> Array:
         return self.reliability * jax.nn.sigmoid((v - 1) / self.v_noise)
 
+    def check_step(self, dt_ms: float) -> None:
+        fast_ms = min(dt_ms, LEAST_FAST_MS)
+        require_milliseconds(self, "tau_epsp_ms", fast_ms, "v_epsp")
+        require_milliseconds(self, "tau_reset_ms", fast_ms, "v_reset")
+        require_milliseconds(self, "tau_adp_ms", fast_ms, "v_adp")
+        require_milliseconds(self, "tau_recovery_ms", LEAST_SLOW_MS, "depression")
+        require_milliseconds(self, "tau_slow_ms", LEAST_SLOW_MS, "v_inhibition", "v_excitability")
+
     def initial_state(self) -> State:
         zero = jnp.zeros(())
-        return State(zero, zero, zero, zero, Traces(*[zero] * 6))
+        return State(zero, zero, zero, zero, zero, Traces(*[zero] * 6))
 
     def dynamics(self, dt_ms: float) -> Step:
         rate = dt_ms / self.tau_epsp_ms
@@ -99,7 +116,8 @@ class Adaptive(Model):
         background = -jnp.expm1(-self.background_hz * dt_ms / 1000)
 
         def step(state: State, drive: Drive) -> State:
-            old, arrived = state.traces, drive["excitation"]
+            old = state.traces
+            arrived, waiting = admitted(state.waiting, drive["excitation"])
             fired = happens(state.chance + background * (1 - state.chance), drive["noise"])
             depleted = state.depleted * keep_depleted
             released = arrived * (1 - depleted)
@@ -117,6 +135,7 @@ class Adaptive(Model):
                 chance=(arrived > 0) * self.chance(v),
                 fired=fired,
                 depleted=jnp.minimum(depleted + self.depression * released, 1.0),
+                waiting=waiting,
                 traces=traces._replace(inhibition=traces.inhibition + arrived),
             )
 

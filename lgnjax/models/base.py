@@ -8,12 +8,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgnjax.data.parameters import Parameters
+from lgnjax.data.units import as_named
 from lgnjax.errors import InputError
 
 Drive = Mapping[str, Array]
 """One step's input by channel: spike counts, a signal, or unit Gaussian ``"noise"``."""
 
 Step = Callable[[Any, Drive], Any]
+
+LEAST_FAST_MS = 0.1
+"""The shortest time constant of an after-potential, unless the step is shorter still."""
+LEAST_SLOW_MS = 0.5
+"""The shortest of a term that links one spike to the next: no cell fires twice in this time."""
 
 
 class Model(Parameters):
@@ -40,6 +46,10 @@ class Model(Parameters):
     is named, all float parameters are fitted, within a factor of ten of their defaults (30 mV for
     a name that ends in ``_mv``) and within what their annotations allow.
     """
+
+    @classmethod
+    def checked(cls, name: str, value: Any, prefix: str = "") -> Any:
+        return super().checked(name, as_named(name, value), prefix)
 
     def initial_state(self) -> Any:
         """The cell at rest, as a `NamedTuple` (or any pytree) of scalars."""
@@ -87,8 +97,29 @@ def require_resolved(model: Model, dt_ms: float, *time_constants: str) -> None:
         if (value := getattr(model, name)) < dt_ms:
             raise InputError(
                 f"model.{name} is {value:g}, shorter than the step of {dt_ms:g} ms. "
-                "Raise it, or lower dt_ms."
+                "If it is in seconds, give it in ms. Otherwise raise it, or lower dt_ms."
             )
+
+
+def require_milliseconds(model: Model, name: str, least_ms: float, *sizes: str) -> None:
+    """Refuse a time constant so short that its term does nothing, as one typed in seconds is.
+
+    `sizes` name the parameters that scale the term. If all are zero, its time does not matter.
+    """
+    value = getattr(model, name)
+    if value < least_ms and (not sizes or any(getattr(model, size) for size in sizes)):
+        remedy = f"To switch its term off, set {' and '.join(sizes)} to 0." if sizes else ""
+        raise InputError(
+            f"model.{name} is {value:g} ms, too short to have its effect: the least is "
+            f"{least_ms:g} ms. If it is in seconds, write {1000 * value:g}. {remedy}".strip()
+        )
+
+
+def admitted(waiting: Array, count: Array, most: Array | float = 1.0) -> tuple[Array, Array]:
+    """The input spikes that act in this step, up to `most`, and those left for the next steps."""
+    total = waiting + count
+    now = jnp.where(total > most, most, total)
+    return now, total - now
 
 
 def fires(excess: Array, nearness: Array | None = None) -> Array:

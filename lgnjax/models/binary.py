@@ -11,7 +11,7 @@ from jax import Array
 from jax.scipy.special import logit, ndtr
 
 from lgnjax.data.parameters import Fraction
-from lgnjax.models.base import Drive, Model, Step, fires
+from lgnjax.models.base import Drive, Model, Step, admitted, fires
 
 INTERVALS_MS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 100, 200, 500)
 EARLIER_INTERVALS_MS = (3, 10, 30, 100, 300)
@@ -28,6 +28,7 @@ class State(NamedTuple):
     fired: Array
     since_ms: Array
     earlier_ms: Array
+    waiting: Array  # input spikes that shared a step, and are taken one per step
 
 
 class _Binary(Model):
@@ -39,17 +40,19 @@ class _Binary(Model):
 
     def initial_state(self) -> State:
         zero, long = jnp.zeros(()), jnp.full((), _LONG_MS)
-        return State(zero, zero, long, long)
+        return State(zero, zero, long, long, zero)
 
     def dynamics(self, dt_ms: float) -> Step:
         def step(state: State, drive: Drive) -> State:
-            arrived = drive["excitation"] > 0
+            count, waiting = admitted(state.waiting, drive["excitation"])
+            arrived = count > 0
             since_ms = state.since_ms + dt_ms
             return State(
                 v=arrived * self.chance(since_ms, state.earlier_ms),
                 fired=happens(state.v, drive["noise"]),
                 since_ms=jnp.where(arrived, 0.0, since_ms),
                 earlier_ms=jnp.where(arrived, since_ms, state.earlier_ms),
+                waiting=waiting,
             )
 
         return step

@@ -7,7 +7,15 @@ from jax import Array
 
 from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.errors import InputError
-from lgnjax.models.base import Drive, Model, Step, fires, require_resolved
+from lgnjax.models.base import (
+    LEAST_SLOW_MS,
+    Drive,
+    Model,
+    Step,
+    fires,
+    require_milliseconds,
+    require_resolved,
+)
 
 _FITTED = {
     "i_exc_ua_cm2": (0.5, 200.0),
@@ -65,6 +73,7 @@ class IFB(Model):
 
     def check_step(self, dt_ms: float) -> None:
         require_resolved(self, dt_ms, "tau_inactivation_ms", "tau_recovery_ms", "tau_e_ms")
+        require_milliseconds(self, "tau_recovery_ms", LEAST_SLOW_MS, "g_t_ms_cm2")
         if (tau_ms := self.c_m_uf_cm2 / (self.g_leak_ms_cm2 + self.g_t_ms_cm2)) < dt_ms:
             raise InputError(
                 f"model.c_m_uf_cm2 / (g_leak_ms_cm2 + g_t_ms_cm2) is {tau_ms:g} ms, shorter than "

@@ -7,7 +7,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from lgnjax.data.parameters import Fraction, NonNegative, Positive
-from lgnjax.models.base import Drive, Model, Step, fires
+from lgnjax.models.base import (
+    LEAST_FAST_MS,
+    LEAST_SLOW_MS,
+    Drive,
+    Model,
+    Step,
+    admitted,
+    fires,
+    require_milliseconds,
+)
 
 _COLUMNS = ("tau_epsp_ms", "v_epsp", "tau_reset_ms", "v_reset", "v_noise")
 _TABLE_1 = {
@@ -37,6 +46,7 @@ class State(NamedTuple):
     ahp: Array
     depleted: Array  # the share of the synapse's resources that is used up
     noise: Array
+    waiting: Array  # input spikes that have yet to act
 
 
 class Summation(Model):
@@ -51,6 +61,7 @@ class Summation(Model):
 
     With `depression` above zero, each input spike uses up that share of the synapse's remaining
     resources, which scale the later EPSPs and recover with `tau_recovery_ms` (Varela et al. 1997).
+    The second spike in a step is depressed by the first, and any more wait for the next step.
     """
 
     v_epsp: NonNegative = 0.77
@@ -66,24 +77,32 @@ class Summation(Model):
     presets = _PRESETS
     fitted = _FITTED
 
+    def check_step(self, dt_ms: float) -> None:
+        require_milliseconds(self, "tau_epsp_ms", dt_ms / 2, "v_epsp")
+        require_milliseconds(self, "tau_reset_ms", min(dt_ms, LEAST_FAST_MS), "v_reset")
+        require_milliseconds(self, "tau_recovery_ms", LEAST_SLOW_MS, "depression")
+
     def initial_state(self) -> State:
-        return State(*[jnp.zeros(())] * 5)
+        return State(*[jnp.zeros(())] * 6)
 
     def dynamics(self, dt_ms: float) -> Step:
         rate = dt_ms / self.tau_epsp_ms
         keep_epsp = jnp.exp(-rate)
         keep_ahp = jnp.exp(-dt_ms / self.tau_reset_ms)
         keep_depleted = jnp.exp(-dt_ms / self.tau_recovery_ms)
+        most = jnp.where(self.depression > 0, 2.0, jnp.inf)
 
         def step(state: State, drive: Drive) -> State:
             depleted = state.depleted * keep_depleted
-            released = drive["excitation"] * (1 - depleted)
+            arrived, waiting = admitted(state.waiting, drive["excitation"], most)
+            released = jnp.where(arrived > 1, arrived - self.depression, arrived) * (1 - depleted)
             return State(
                 epsp=(state.epsp + state.rise * rate) * keep_epsp,
                 rise=state.rise * keep_epsp + math.e * released,
                 ahp=(state.ahp + self.v_reset * self.spike(state)) * keep_ahp,
                 depleted=jnp.minimum(depleted + self.depression * released, 1.0),
                 noise=drive["noise"],
+                waiting=waiting,
             )
 
         return step

@@ -27,11 +27,11 @@ def steps(train):
 def test_matches_the_sum_of_its_kernels_in_float64(result, index):
     p, time_ms = CELLS[index], np.arange(N_STEPS) * 0.1
     v, resources, last = np.zeros(N_STEPS), 1.0, 0
-    for k, n in zip(*np.unique(INPUT, return_counts=True), strict=True):
+    for k in INPUT:
         resources = 1 - (1 - resources) * math.exp(-0.1 * (k - last) / p.tau_recovery_ms)
         s = time_ms[: N_STEPS - k] / p.tau_epsp_ms
-        v[k:] += n * resources * p.v_epsp * s * np.exp(1 - s)
-        resources, last = resources * (1 - n * p.depression), k
+        v[k:] += resources * p.v_epsp * s * np.exp(1 - s)
+        resources, last = resources * (1 - p.depression), k
     fired = []
     for k in range(N_STEPS):
         if v[k] > 1:

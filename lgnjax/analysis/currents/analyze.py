@@ -16,6 +16,7 @@ from lgnjax.analysis.currents.onsets import Shape
 from lgnjax.data.traces import Trace
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, warn
 
 _LONGEST_WINDOW_MS = 600_000
@@ -81,6 +82,7 @@ class CurrentsAnalysis:
         }
 
 
+@converting_units
 def analyze_currents(
     trace: Trace,
     *,

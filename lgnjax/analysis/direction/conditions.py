@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.trains import SpikeTrain
-from lgnjax.data.trials import Trials
+from lgnjax.data.trials import Trials, wholly_observed
 from lgnjax.errors import InputError, warn
 
 N_RESAMPLES = 1000
@@ -66,6 +66,23 @@ def without_blanks(trials: Trials) -> Trials:
     if not shown.any():
         raise InputError("No trial has a condition. Give start_s, stop_s and condition for each.")
     return Trials(trials.start_s[shown], trials.stop_s[shown], trials.condition[shown])
+
+
+def observed_trials(trials: Trials, *trains: SpikeTrain) -> Trials:
+    """The trials throughout which all the trains were observed."""
+    kept = wholly_observed(trials, *trains)
+    if not kept.any():
+        raise InputError(
+            f"None of the {len(trials)} trials, which run from {trials.start_s[0]:g} to "
+            f"{trials.stop_s.max():g} s, lies wholly within the observed time of {trains[0]}. "
+            "Check that both have one clock and unit, and any start and stop that you gave."
+        )
+    if (lost := np.setdiff1d(trials.condition, trials.condition[kept])).size:
+        warn(
+            f"No trial of {lost.size} condition(s), such as {lost[0]}, was wholly observed. The "
+            "tuning curve lacks them, which biases any selectivity."
+        )
+    return Trials(trials.start_s[kept], trials.stop_s[kept], trials.condition[kept])
 
 
 def check_trials(train: SpikeTrain, trials: Trials) -> None:

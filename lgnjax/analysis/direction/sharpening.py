@@ -11,6 +11,7 @@ from lgnjax.analysis.direction.conditions import Repeats, count_in
 from lgnjax.analysis.direction.selectivity import selectivity, vector_sum
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.ratio import ratio
+from lgnjax.data.intervals import Intervals, interval_of
 
 PLAUSIBLE = (0.07, 0.7)
 """The transfer ratios that Casti et al. 2008 found in the cat."""
@@ -31,6 +32,7 @@ class Comparison:
         repeats: Repeats,
         silence_ms: float,
         interval_ms: float,
+        observed_s: Intervals,
     ) -> None:
         self._repeats, directions = repeats, repeats.conditions
         counts = np.array([count_in(times_s, repeats.trials) for times_s in inputs_s])
@@ -41,7 +43,8 @@ class Comparison:
         cell = np.nan_to_num(dsi[:, 0], nan=-1).argmax()
         self._dsi, self._best = dsi[cell], rates_hz[:, cell, 0].argmax()
 
-        places = burst_positions(inputs_s[cell], silence_ms, interval_ms)
+        piece = interval_of(observed_s, inputs_s[cell])
+        places = burst_positions(inputs_s[cell], silence_ms, interval_ms, piece)
         self.in_bursts_s = inputs_s[cell][places > 0]
         bursts_hz = repeats.rates_hz(count_in(inputs_s[cell][places == 1], repeats.trials))
         self.presynaptic = {

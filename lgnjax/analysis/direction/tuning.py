@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 
 from lgnjax.analysis.bootstrap import bootstrapped, bootstrapped_angles
 from lgnjax.analysis.bursts import Criterion, burst_positions
-from lgnjax.analysis.direction.conditions import Repeats, check_trials, count_in, without_blanks
+from lgnjax.analysis.direction.conditions import (
+    Repeats,
+    check_trials,
+    count_in,
+    observed_trials,
+    without_blanks,
+)
 from lgnjax.analysis.direction.selectivity import (
     are_directions,
     check_directions,
@@ -16,9 +22,11 @@ from lgnjax.analysis.direction.selectivity import (
     selectivity,
 )
 from lgnjax.analysis.estimate import Estimate
+from lgnjax.data.intervals import interval_of
 from lgnjax.data.parameters import Seed
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, as_train, is_train
 from lgnjax.data.trials import Trials
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError
 
 
@@ -41,6 +49,7 @@ class Tuning:
     dsi: Estimate | None = None
     preferred_deg: Estimate | None = None
     dsi_burst: Estimate | None = None
+    n_unobserved_trials: int = 0
 
     def __repr__(self) -> str:
         if self.dsi is None:
@@ -54,6 +63,7 @@ class Tuning:
             "directions": self.dsi is not None,
             "n_trials": int(self.n_trials.sum()),
             "n_blank_trials": self.n_blank_trials,
+            "n_unobserved_trials": self.n_unobserved_trials,
             "n_spikes": self.n_spikes,
             "n_bursts": self.n_bursts,
             "best_condition": self.conditions[self.best].item(),
@@ -67,6 +77,7 @@ class _Settings(Criterion):
     seed: Seed = 0
 
 
+@converting_units
 def analyze_tuning(
     train: SpikeTrain,
     trials: Trials,
@@ -79,7 +90,8 @@ def analyze_tuning(
     """The rates of spikes and of bursts in each condition and, for directions, their DSi.
 
     DSi = |Σ r exp(iφ)| / Σ r, over the directions φ and their rates r. Intervals come from a
-    bootstrap over each condition's trials. Blank trials are left out.
+    bootstrap over each condition's trials. Blank trials are left out, and so are those that were
+    not wholly observed.
 
     Args:
         directions: Whether the conditions are directions in degrees. By default they are taken as
@@ -87,20 +99,22 @@ def analyze_tuning(
         silence_ms, interval_ms: A burst is two or more spikes less than `interval_ms` apart, after
             more than `silence_ms` without one.
     """
-    if not (isinstance(train, SpikeTrain) and isinstance(trials, Trials)):
+    if not (is_train(train) and isinstance(trials, Trials)):
         raise InputError(
             "analyze_tuning needs a lgnjax.SpikeTrain(times_s), and then "
             "lgnjax.Trials(start_s, stop_s, condition)."
         )
     settings = _Settings(silence_ms=silence_ms, interval_ms=interval_ms, seed=seed)
-    shown = without_blanks(trials)
+    train, with_stimulus = as_train(train), without_blanks(trials)
+    shown = observed_trials(with_stimulus, train)
     if directions is None:
         directions = are_directions(shown.condition)
     if directions:
         shown = by_direction(shown)
     check_trials(train, shown)
     repeats = Repeats.of(shown, settings.seed)
-    starts = burst_positions(train.times_s, silence_ms, interval_ms) == 1
+    piece = interval_of(train.observed_s, train.times_s)
+    starts = burst_positions(train.times_s, silence_ms, interval_ms, piece) == 1
     spikes, bursts = count_in(train.times_s, shown), count_in(train.times_s[starts], shown)
     rates_hz, burst_rates_hz = repeats.rates_hz(spikes), repeats.rates_hz(bursts)
     measures = {}
@@ -114,7 +128,8 @@ def analyze_tuning(
     return Tuning(
         conditions=repeats.conditions,
         n_trials=np.bincount(repeats.index),
-        n_blank_trials=len(trials) - len(shown),
+        n_blank_trials=len(trials) - len(with_stimulus),
+        n_unobserved_trials=len(with_stimulus) - len(shown),
         n_spikes=int(spikes.sum()),
         n_bursts=int(bursts.sum()),
         best=int(rates_hz[:, 0].argmax()),

@@ -18,7 +18,8 @@ from lgnjax.analysis.recoding.separable import Separable
 from lgnjax.analysis.spot import checked_pixel
 from lgnjax.data.parameters import Count, Parameters, Seed
 from lgnjax.data.stimulus import Stimulus
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, as_train, common_s, together
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, warn
 
 Folds = Annotated[int, Field(ge=2, le=20)]
@@ -135,6 +136,8 @@ class Recoding:
             "window_rows": [lagged.window[0].start, lagged.window[0].stop - 1],
             "window_cols": [lagged.window[1].start, lagged.window[1].stop - 1],
             "n_frames": len(lagged),
+            "n_unobserved_frames": lagged.n_unobserved,
+            "stimulus": lagged.stimulus_name or None,
             "frame_ms": lagged.frame_ms,
             "n_lags": lagged.n_lags,
             "folds": len(self.space.features) - 1,
@@ -152,6 +155,7 @@ class Recoding:
         return facts
 
 
+@converting_units
 def analyze_recoding(
     pre: SpikeTrain | ArrayLike,
     post: SpikeTrain | ArrayLike,
@@ -188,16 +192,15 @@ def analyze_recoding(
         delay_ms=delay_ms,
         seed=seed,
     )
-    pre, post = (x if isinstance(x, SpikeTrain) else SpikeTrain(x) for x in (pre, post))
+    pre, post = together(as_train(pre), as_train(post))
     if not isinstance(stimulus, Stimulus):
         raise InputError("The stimulus must be a lgnjax.Stimulus(frames, onsets_s).")
     require_spikes(stimulus, pre, "retinal", LEAST_SPIKES)
     require_spikes(stimulus, post, "thalamic", LEAST_SPIKES)
     if np.array_equal(pre.times_s, post.times_s):
         raise InputError("The retinal and the thalamic train are the same. Name two trains.")
-    observed_s = min(pre.start_s, post.start_s), max(pre.stop_s, post.stop_s)
     peak, window = find_window(stimulus, pre, settings.window_pixels, pixel, rings)
-    lagged = Lagged(stimulus, window, history_ms, observed_s)
+    lagged = Lagged(stimulus, window, history_ms, common_s(pre, post))
     cells = {
         "pre": _Cell(lagged, pre, "retinal", settings.folds),
         "post": _Cell(

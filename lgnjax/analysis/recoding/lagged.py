@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from lgnjax.analysis.spot import centre_pixels, frame_edges_s
+from lgnjax.analysis.spot import centre_pixels, frame_edges_s, observed_frames
+from lgnjax.data.intervals import as_intervals, covers, endless
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
@@ -25,7 +26,8 @@ class Lagged:
     """One row for each usable frame: the last `n_lags` frames of a window, the oldest first.
 
     Each pixel is scaled to zero mean and unit variance. A frame is usable if the cells were
-    observed throughout it, and its row reaches back neither past the start nor into a pause.
+    observed throughout it, and its row reaches back neither past the start nor into a pause of
+    the stimulus or a gap in the recording.
     """
 
     def __init__(
@@ -33,7 +35,7 @@ class Lagged:
         stimulus: Stimulus,
         window: tuple[slice, slice],
         history_ms: float,
-        observed_s: tuple[float, float],
+        observed_s: ArrayLike,
     ) -> None:
         self.window, self.frame_ms = window, 1000 / stimulus.frame_rate_hz
         self.n_lags = max(1, round(history_ms / self.frame_ms))
@@ -49,8 +51,12 @@ class Lagged:
         breaks = np.cumsum(np.r_[0, np.diff(self.edges_s) > _PAUSE * self.frame_ms / 1000])
         frames = np.arange(self.n_lags - 1, len(stimulus))
         usable = breaks[frames + 1] == breaks[frames + 1 - self.n_lags]
-        usable &= self.edges_s[frames] >= observed_s[0]
-        self.frames = frames[usable & (self.edges_s[frames + 1] <= observed_s[1] + 1e-9)]
+        intervals, ends_s = as_intervals(observed_s), self.edges_s[frames + 1]
+        observed = covers(intervals, self.edges_s[frames], ends_s)
+        observed &= covers(endless(intervals), self.edges_s[frames + 1 - self.n_lags], ends_s)
+        self.frames = frames[usable & observed]
+        self.n_unobserved = int(np.count_nonzero(usable & ~observed))
+        self.stimulus_name = stimulus.name
         if len(self) < LEAST_FRAMES:
             raise InputError(
                 f"Only {len(self)} frames were shown while the cells were recorded, with "
@@ -151,7 +157,8 @@ def peak_pixel(stimulus: Stimulus, train: SpikeTrain) -> tuple[int, int]:
     edges_s = frame_edges_s(stimulus)
     counts = np.diff(train.times_s.searchsorted(edges_s))
     counts[np.diff(edges_s) > _PAUSE / stimulus.frame_rate_hz] = 0
-    row, col = centre_pixels(stimulus, counts, edges_s <= train.stop_s)[0]
+    observed = observed_frames(edges_s, train) & (edges_s[:-1] <= train.stop_s)
+    row, col = centre_pixels(stimulus, counts, observed)[0]
     return int(row), int(col)
 
 

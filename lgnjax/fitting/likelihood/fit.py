@@ -13,6 +13,7 @@ from scipy.special import gammaincinv, logit
 
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import Relay
+from lgnjax.data.trains import common_s
 from lgnjax.errors import InputError, unknown, warn
 from lgnjax.fitting.bounds import (
     Space,
@@ -78,7 +79,8 @@ def fit_relay(
     background = {"background_hz": _background(relay, fixed)} if model == "adaptive" else {}
     space = adjusted(predictor.space, fixed, start)
     starts = [{k: v for k, v in each.items() if k not in start} for each in predictor.starts]
-    pair = Pair(relay.pre.times_s, relay.post.times_s, relay.window_ms, relay.lag_ms)
+    observed_s = common_s(relay.pre, relay.post)
+    pair = Pair(relay.pre.times_s, relay.post.times_s, relay.window_ms, relay.lag_ms, observed_s)
     fit = fit_status(
         model,
         space,
@@ -108,7 +110,9 @@ def _against_the_train(held_out: HeldOut, pair: Pair) -> HeldOut:
     first = np.searchsorted(pair.post_s, pair.pre_s + pair.window_ms[0] / 1000 - 1e-7)
     shared = held_out.relayed & np.r_[first[:-1] == first[1:], False]
     spikes = held_out.probability * (1 - shared.sum() / held_out.relayed.sum())
-    recorded_s, predicted_s = closed_up(pair.post_s, pair.pre_s + pair.lag_ms / 1000)
+    recorded_s, predicted_s = closed_up(
+        pair.observed_s, pair.post_s, pair.pre_s + pair.lag_ms / 1000
+    )
     percent, error = variance_explained(recorded_s, predicted_s, spikes)
     return replace(
         held_out,
@@ -237,7 +241,9 @@ def _background(relay: Relay, fixed: dict[str, float]) -> Estimate:
         rate_hz = Adaptive.checked("background_hz", fixed.pop("background_hz"))
         return Estimate(rate_hz, status="fixed")
     assert relay.relayed is not None
-    pre_s, post_s = closed_up(relay.pre.times_s, relay.post.times_s)
+    pre_s, post_s = closed_up(
+        common_s(relay.pre, relay.post), relay.pre.times_s, relay.post.times_s
+    )
     first_s, last_s = pre_s[[0, -1]]
     n_post = np.count_nonzero((post_s >= first_s) & (post_s <= last_s))
     count = max(0, n_post - relay.relayed.sum())

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.data.intervals import Intervals, Relaid
 from lgnjax.fitting.bounds import Bounded
 from lgnjax.fitting.likelihood import history as past
 from lgnjax.models.adaptive import Adaptive, Traces
@@ -18,6 +19,8 @@ from lgnjax.models.summation import Summation
 
 Values = Mapping[str, Any]
 
+_FORGOTTEN_S = 60  # twenty times the longest time constant
+
 
 class Pair(NamedTuple):
     """All that a prediction may use. The relay status is not here."""
@@ -26,10 +29,16 @@ class Pair(NamedTuple):
     post_s: NDArray[np.float64]
     window_ms: tuple[float, float]
     lag_ms: float
+    observed_s: Intervals = np.empty((0, 2))  # only its gaps count
+
+    def apart(self) -> "Pair":
+        """With each gap so long that no history reaches across it."""
+        clock = Relaid(self.observed_s, _FORGOTTEN_S)
+        return Pair(clock(self.pre_s), clock(self.post_s), self.window_ms, self.lag_ms)
 
 
 def _history(pair: Pair) -> past.History:
-    return past.history_of(*pair)
+    return past.history_of(*pair.apart()[:4])
 
 
 @dataclass(frozen=True)
@@ -126,6 +135,7 @@ _GLM_SPACE = {"bias": Bounded(-1.0, -30.0, 30.0, scale=3.0)} | {
 
 
 def _glm_features(pair: Pair) -> NDArray[np.float64]:
+    pair = pair.apart()
     pre = _filter_basis(pair.pre_s, pair.pre_s, past.known_until_s(pair.pre_s, (0.0, 0.0)))
     post = _filter_basis(pair.post_s, pair.pre_s, past.known_until_s(pair.pre_s, pair.window_ms))
     return np.column_stack([np.ones(pair.pre_s.size), pre, post])

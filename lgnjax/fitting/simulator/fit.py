@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.data.parameters import Parameters, Positive
+from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Space, coordinates_of, free_parameters
 from lgnjax.fitting.diagnostics import loss_profiles, split_in_time, stability_of
@@ -35,6 +36,7 @@ _SCORING_DRAWS = range(2, 10)  # not those of the search
 _LEAST_ERROR = 0.005  # of a coordinate: about the last step of the search
 
 
+@converting_units
 def fit_model(
     model: str | Model | type[Model],
     inputs: Any,

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lgnjax.data.intervals import intersection
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.traces import Trace
-from lgnjax.data.trains import SpikeTrain
+from lgnjax.data.trains import SpikeTrain, as_train, common_s, is_train, stated_s
+from lgnjax.data.units import in_unit, is_a
 from lgnjax.errors import InputError
 from lgnjax.fitting.pauses import pauses_in
 from lgnjax.fitting.simulator.scan import BLOCK
@@ -57,13 +59,32 @@ class _Trial(NamedTuple):
     start_s: float
     n_steps: int
 
-    def firsts(self, n_bins: int, length: int, bin_ms: float) -> list[int]:
-        """The first bin of each segment, but for those that lie within a pause."""
-        every = [*self.channels.values(), *self.targets]
-        trains_s = [each.times_s for each in every if isinstance(each, SpikeTrain)]
-        pauses_s = pauses_in(*trains_s) if len(trains_s) == len(every) else np.empty((2, 0))
+    @property
+    def trains(self) -> list[SpikeTrain]:
+        return [x for x in (*self.channels.values(), *self.targets) if isinstance(x, SpikeTrain)]
+
+    def observed(self, dt_ms: float, per_bin: int) -> list[range]:
+        """The bins of each interval in which all the trains were observed."""
+        start_s, stop_s = self.start_s, self.start_s + self.n_steps * dt_ms / 1000
+        pieces = [
+            range(
+                count_steps(start_s, first_s, dt_ms * per_bin),
+                count_steps(start_s, last_s, dt_ms) // per_bin,
+            )
+            for first_s, last_s in intersection(
+                stated_s(*self.trains), np.array([[start_s, stop_s]])
+            )
+        ]
+        return [bins for bins in pieces if bins]
+
+    def firsts(self, bins: range, length: int, bin_ms: float) -> list[int]:
+        """The first bin of each segment in an interval, but for those that lie within a pause."""
+        span_s = self.start_s + np.array([bins.start, bins.stop + 1]) * bin_ms / 1000
+        trains_s = [x.times_s[slice(*x.times_s.searchsorted(span_s))] for x in self.trains]
+        has_signal = len(trains_s) < len(self.channels) + len(self.targets)
+        pauses_s = np.empty((2, 0)) if has_signal else pauses_in(*trains_s)
         starts, stops = to_steps(pauses_s, bin_ms, self.start_s).tolist()
-        spans = zip([0, *stops], [*starts, n_bins], strict=True)
+        spans = zip([bins.start, *stops], [*starts, bins.stop], strict=True)
         return [first for start, stop in spans for first in range(start, stop, length)]
 
 
@@ -72,27 +93,31 @@ def cut(model: Model, inputs: Any, target: Any, dt_ms: float, most_s: float) -> 
     trials = _trials(model, inputs, target, dt_ms)
     per_bin = max(1, round(_BIN_MS / dt_ms))
     bin_ms, n_bins = per_bin * dt_ms, [trial.n_steps // per_bin for trial in trials]
-    length = round(np.clip(sum(n_bins) * bin_ms / 100, _SHORTEST_MS, _LONGEST_MS) / bin_ms)
+    pieces = [(i, bins) for i, x in enumerate(trials) for bins in x.observed(dt_ms, per_bin)]
+    n_observed = sum(len(bins) for _, bins in pieces)
+    length = round(np.clip(n_observed * bin_ms / 100, _SHORTEST_MS, _LONGEST_MS) / bin_ms)
     width = min(length + round(_WARM_UP_MS / bin_ms) + BLOCK - 1, *n_bins) // BLOCK * BLOCK
-    if width * bin_ms < 20:
+    if min(width, n_observed) * bin_ms < 20:
         raise InputError(
-            f"A recording or trial lasts only {min(n_bins) * bin_ms:g} ms, too short to fit. "
-            "Check that times are in seconds."
+            f"A recording or trial lasts only {min(*n_bins, n_observed) * bin_ms:g} ms, too short "
+            "to fit. Check that times are in seconds."
         )
     length = min(length, width)
-    places = [(i, x) for i, n in enumerate(n_bins) for x in trials[i].firsts(n, length, bin_ms)]
+    places = [(i, bins, x) for i, bins in pieces for x in trials[i].firsts(bins, length, bin_ms)]
     kept = min(len(places), math.ceil(most_s * 1000 / (length * bin_ms)))
     drive: dict[str, list[NDArray[Any]]] = {name: [] for name in trials[0].channels}
     counts, scored, spans = [], [], []
     offsets = trials[0].start_s + np.cumsum([0, *n_bins]) * bin_ms / 1000
     for place in np.linspace(0, len(places) - 1, kept).round().astype(int):
-        i, first = places[place]
-        trial, stop = trials[i], min(first + length, n_bins[i])
+        i, observed, first = places[place]
+        trial, stop = trials[i], min(first + length, observed.stop)
         begin = max(0, stop - width)
         steps = range(begin * per_bin, (begin + width) * per_bin)
+        known = np.arange(steps.start, steps.stop) < observed.stop * per_bin
+        known[: max(0, observed.start * per_bin - steps.start)] = False
         for name, series in trial.channels.items():
-            drive[name].append(_sampled(series, trial.start_s, steps, dt_ms))
-        spikes = sum(
+            drive[name].append(_sampled(series, trial.start_s, steps, dt_ms) * known)
+        spikes = known * sum(
             _sampled(each, trial.start_s, steps, dt_ms)
             * (dt_ms / 1000 if isinstance(each, Trace) else 1.0)
             for each in trial.targets
@@ -148,11 +173,17 @@ def _trials(model: Model, inputs: Any, target: Any, dt_ms: float) -> list[_Trial
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence) and len(value) > 0 and not np.isscalar(value[0])
+    if not (isinstance(value, Sequence) and len(value)):
+        return False
+    return (
+        isinstance(value[0], Series | Mapping | list | tuple)
+        or np.ndim(value[0]) > 0
+        or is_a(value[0], "pynapple", "Ts")
+    )
 
 
 def _trial(model: Model, inputs: Any, target: Any, dt_ms: float) -> _Trial:
-    usual = "excitation" if isinstance(inputs, SpikeTrain) else "current"
+    usual = "excitation" if is_train(inputs) else "current"
     given = inputs if isinstance(inputs, Mapping) else {usual: inputs}
     open_channels = [name for name in model.inputs if name != "noise"]
     if not given or given.keys() - open_channels:
@@ -161,9 +192,9 @@ def _trial(model: Model, inputs: Any, target: Any, dt_ms: float) -> _Trial:
             f"{type(model).__name__} are {', '.join(open_channels)}. A lone SpikeTrain feeds "
             "excitation, and a lone array current; name any other channel in a dict."
         )
-    channels = {name: _series(each, f"input {name!r}", dt_ms) for name, each in given.items()}
+    channels = {name: _series(each, f"input {name!r}", "", dt_ms) for name, each in given.items()}
     targets = [
-        _series(each, "target", dt_ms) for each in (target if _is_list(target) else [target])
+        _series(each, "target", "Hz", dt_ms) for each in (target if _is_list(target) else [target])
     ]
     if any(isinstance(each, Trace) and each.values.min() < 0 for each in targets):
         raise InputError("The target has negative values. Give spike trains, or a rate in Hz.")
@@ -172,6 +203,7 @@ def _trial(model: Model, inputs: Any, target: Any, dt_ms: float) -> _Trial:
     signals = [each for each in every if isinstance(each, Trace)]
     start_s = min((train.start_s for train in trains), default=0.0)
     if not signals:
+        common_s(*trains)  # refuses trains that were never observed together
         stop_s = max(train.stop_s for train in trains)
         return _Trial(channels, targets, start_s, count_steps(start_s, stop_s, dt_ms))
     duration_s = min(signal.duration_s for signal in signals)
@@ -188,11 +220,16 @@ def _trial(model: Model, inputs: Any, target: Any, dt_ms: float) -> _Trial:
     return _Trial(channels, targets, start_s, count_steps(0, duration_s, dt_ms))
 
 
-def _series(value: Any, what: str, dt_ms: float) -> Series:
-    if isinstance(value, SpikeTrain):
-        return value
+def _series(value: Any, what: str, unit: str, dt_ms: float) -> Series:
+    if is_train(value):
+        return as_train(value)
+    rate_hz = 1000 / dt_ms
+    if is_a(value, "neo", "AnalogSignal"):
+        rate_hz, value = value.sampling_rate, value.magnitude.T * value.units
+    if not isinstance(value, Trace):
+        value = in_unit(value, unit, f"the {what}")
     try:
-        signal = value if isinstance(value, Trace) else Trace(value, 1000 / dt_ms)
+        signal = value if isinstance(value, Trace) else Trace(value, rate_hz)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {what} is no spike train and no signal: {error}") from None
     if len(signal.values) > 1:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.analysis.bursts import Bursts
+from lgnjax.data import trains
 from lgnjax.report.curves import draw_average
 from lgnjax.report.style import BURST, log_axis, new_figure
 from lgnjax.report.text import columns
@@ -27,6 +28,11 @@ def bursts_text(result: Bursts) -> str:
         f"{result.n_bursts or 'No'} bursts among {facts['n_spikes']} spikes (over "
         f"{facts['silence_ms']:g} ms of silence, then intervals under {facts['interval_ms']:g} ms)."
     ]
+    if facts["n_observed_intervals"] > 1:
+        lines.append(
+            "The train was observed for {observed_duration_s:g} s, in {n_observed_intervals} "
+            "intervals.".format(**facts)
+        )
     rows = []
     for key, (name, unit) in _ROWS.items():
         if np.isfinite(value := facts.get(key, np.nan)):
@@ -42,6 +48,10 @@ def bursts_text(result: Bursts) -> str:
             f"The average is of {facts['n_bursts_averaged']} bursts of an "
             f"{facts['polarity'].upper()} cell{where}; --figure draws it."
         )
+    if facts.get("stimulus"):
+        lines.append(f"The stimulus is {facts['stimulus']}.")
+    if facts.get("n_unobserved_trials"):
+        lines.append(f"{facts['n_unobserved_trials']} trials not wholly observed are left out.")
     if repeats := facts.get("n_repeats"):
         lines.append(f"The SNR is from {sum(repeats)} trials of {len(repeats)} condition(s).")
         if facts["response_snr"] < 2 * facts["response_snr_sd"]:
@@ -66,7 +76,7 @@ def bursts_figure(result: Bursts) -> Figure:
 
 def _intervals(axes: Axes, result: Bursts) -> None:
     facts = result.summary()
-    intervals_ms = np.diff(result.train.times_s) * 1000
+    intervals_ms = trains.intervals_ms(result.train)
     every = max(1, len(intervals_ms) // _MOST_DOTS)
     before, after = intervals_ms[:-1:every], intervals_ms[1::every]
     in_burst = result.positions[1:-1:every] > 0

@@ -34,6 +34,10 @@ def frequency_text(result: FrequencyTuning) -> str:
     lines = [f"{result.duration_s:g} s of stimulus{where}; {lowest:.3g} to {highest:.3g} Hz.", ""]
     rows = [["", "spikes", "rate_hz", *MEASURES]]
     notes = ["Estimates are ± 1 SD. A gain is in spikes a second for each unit of the stimulus."]
+    if result.stimulus_name:
+        notes.append(f"The stimulus is {result.stimulus_name}.")
+    if result.unobserved_s:
+        notes.append(f"{result.unobserved_s:g} s in which a train was not observed are left out.")
     for name, tuning in result.tunings.items():
         train, label = facts[name], _TRAINS[name][0]
         cells = [_estimate(train[key], train[f"{key}_sd"]) for key in MEASURES]

@@ -54,6 +54,10 @@ def recoding_text(result: Recoding, models: Mapping[str, "Explanation"]) -> str:
     if models:
         lines += ["", columns(_model_rows(models))]
     lines += ["", "Information is held out. Estimates are ± 1 SD."]
+    if facts["stimulus"]:
+        lines.append(f"The stimulus is {facts['stimulus']}.")
+    if n_frames := facts["n_unobserved_frames"]:
+        lines.append(f"{n_frames} frames are left out, as the cells were not observed throughout.")
     if models:
         lines.append(
             "Models are measured in the pair's joint space; relayed is the retinal spikes that "

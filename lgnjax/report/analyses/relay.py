@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 def relay_text(relay: Relay) -> str:
     facts = relay.summary()
     rows = [("spikes", "{n_pre} retinal, {n_post} thalamic".format(**facts))]
+    if facts["n_left_out"] or facts["n_observed_intervals"] > 1:
+        observed = "{observed_duration_s:g} s in {n_observed_intervals} interval(s)".format(**facts)
+        rows.append(("both observed", f"{observed}; {facts['n_left_out']} spikes left out"))
     if relay.by_interval is None:
         return f"{relay.verdict}\n{columns(rows)}"
     rows += [

@@ -14,6 +14,8 @@ from lgnjax.report.text import columns
 
 def tuning_text(tuning: Tuning) -> str:
     blanks = f", and {tuning.n_blank_trials} blank ones left out" if tuning.n_blank_trials else ""
+    if tuning.n_unobserved_trials:
+        blanks += f"; {tuning.n_unobserved_trials} more were not wholly observed, and are left out"
     names = _names(tuning)
     rows = [
         ("trials", f"{tuning.n_trials.sum()}{blanks}"),

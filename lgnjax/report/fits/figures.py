@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from lgnjax.analysis.relay import IntervalCurve
+from lgnjax.data import trains
 from lgnjax.fitting.estimates import Z_95
 from lgnjax.fitting.result import Fit
 from lgnjax.report.analyses.relay import centres_ms, plot_curve
@@ -46,7 +47,7 @@ def _relay_status(panel: SubFigure, fits: dict[Fit, str]) -> None:
         held_out, pre = fit.held_out, fit.pre
         assert held_out is not None
         assert pre is not None
-        intervals_ms = np.diff(pre.times_s) * 1000
+        intervals_ms = trains.intervals_ms(pre)
         if i == 0:
             recorded = IntervalCurve.of(intervals_ms, held_out.relayed[1:])
             plot_curve(by_interval, recorded, fmt="o", color=_RECORDED, label="recorded", zorder=3)
