@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-DOWNLOAD = re.compile(r"lgnjax fetch +\w")  # tested against a local server instead
+TESTED_ELSEWHERE = re.compile(r"lgnjax (fetch +\w|reproduce --quick$)")
 EXAMPLE_FILES = {
     "data": ".",
     "pair.mat": "pairs/20150429_214_msequence-000.mat",
@@ -39,7 +39,7 @@ def test_examples_run(page, recordings, tmp_path):
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "console":
             lines = re.findall(r"^\$ (.*)", text, re.MULTILINE)
-            commands += [["bash", "-c", line] for line in lines if not DOWNLOAD.match(line)]
+            commands += [["bash", "-c", line] for line in lines if not TESTED_ELSEWHERE.match(line)]
         elif module := re.match(r"# (\w+\.py)\n", text):
             (tmp_path / module[1]).write_text(text)
         else:

@@ -1,6 +1,7 @@
 """The figures for a sweep result."""
 
 from importlib import import_module
+from importlib.util import find_spec
 
 import xarray as xr
 from matplotlib.collections import QuadMesh
@@ -11,16 +12,12 @@ from lgnjax.report.grids import draw_variable
 from lgnjax.report.points import is_number, plottable, sample_planes, sample_points, swept
 from lgnjax.report.style import axis_label, colours, new_figure
 
-_OWN_FIGURES = {
-    "currents": "lgnjax.report.experiments.currents",
-    "detection": "lgnjax.report.experiments.detection",
-    "frequency": "lgnjax.report.experiments.frequency",
-    "information": "lgnjax.report.experiments.information",
-    "movie": "lgnjax.report.experiments.movie",
-    "recoding": "lgnjax.report.experiments.recoding",
-    "sharpening": "lgnjax.report.experiments.sharpening",
-    "transmission": "lgnjax.report.experiments.transmission",
-}
+
+def _own_figure(result: xr.Dataset) -> str | None:
+    """The module that draws a bundled experiment's figure. It has the experiment's name."""
+    name = result.attrs["experiment"]
+    module = f"lgnjax.report.experiments.{name}"
+    return module if name.isidentifier() and find_spec(module) else None
 
 
 def plot(result: xr.Dataset) -> Figure:
@@ -28,7 +25,7 @@ def plot(result: xr.Dataset) -> Figure:
     if "experiment" not in result.attrs or "status" not in result:
         raise InputError("plot needs a sweep result, from lgnjax.run or lgnjax.open_result.")
     names = plottable(result)[:4] or ["status"]
-    if (module := _OWN_FIGURES.get(result.attrs["experiment"])) and sample_points(result, 1):
+    if (module := _own_figure(result)) and sample_points(result, 1):
         return import_module(module).draw(result)  # type: ignore[no-any-return]
     with new_figure(4 * len(names), 3.5) as figure:
         for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
@@ -64,7 +61,7 @@ def curves_figure(result: xr.Dataset) -> Figure | None:
         if x.ndim == result["status"].ndim + 1 and is_number(x) and not str(name).endswith("_sd")
     ][:4]
     points = sample_points(result, 7)
-    if result.attrs["experiment"] in _OWN_FIGURES or not (names and points):
+    if _own_figure(result) or not (names and points):
         return None
     with new_figure(2 + 4 * len(names), 3.5) as figure:
         for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):

@@ -13,7 +13,7 @@ def test_a_recording_with_its_stimulus(cli, recordings, expected):
     assert facts["pixels"][0] == pytest.approx(peak, abs=1)
     bta = facts["bta"]
     assert bta.index(min(bta)) < bta.index(max(bta)) < facts["lag_ms"].index(0)
-    assert Path("bursts.png").stat().st_size
+    assert Path("bursts.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_recording_with_repeats(cli, recordings):

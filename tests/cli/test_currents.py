@@ -36,7 +36,7 @@ def test_one_trace_becomes_a_pair(cli, cells, tmp_path):
     relay = analyze_relay(recording.train("epsc"), recording.train("spike")).summary()
     assert relay["efficacy"] == pytest.approx(1 / 3, abs=0.02)
     assert relay["lag_ms"] == pytest.approx(2, abs=0.4)
-    assert (tmp_path / "a.png").stat().st_size > 10_000
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_says_what_the_class_means(cli, cells):

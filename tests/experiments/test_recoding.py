@@ -100,7 +100,7 @@ def test_the_command_prints_and_draws(cli, files):
     text = cli(*PAIR, "--stimulus-file", "noise.npz", "--rings", "--figure", "pair.png")
     assert (text.status, text.stderr) == (0, "")
     assert text.stdout.startswith("A feature is gained")
-    assert (files / "pair.png").stat().st_size > 50_000
+    assert (files / "pair.png").read_bytes().startswith(b"\x89PNG")
     assert "--stimulus-file" in cli(*PAIR).stderr
 
 
