@@ -23,7 +23,7 @@ from lgnjax.models.registry import MODELS, find_model
 
 INTERPRETER = runpy.run_path(str(Path(__file__).with_name("ptx_interpreter.py")))
 PTXAS = next(Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin/ptxas"), None)
-N_STEPS, N_TRIALS = 555, 37
+N_STEPS, N_TRIALS = 555, 25
 
 
 @pytest.fixture
@@ -50,6 +50,7 @@ def interpreted(monkeypatch):
                 return made
 
             launched.append(kernel_data)
+            launched.n_cells = np.prod(results[0].shape[1:])
             return jax.pure_callback(run, results, *operands)
 
         return call
@@ -62,7 +63,7 @@ def interpreted(monkeypatch):
 
 
 def job(model, seed, execution):
-    """Two points, and a source of another kind for each channel."""
+    """Three points, and a source of another kind for each channel."""
     random = np.random.default_rng(seed)
     sources = [
         Poisson(np.full(N_STEPS, 300), 0.1),
@@ -70,7 +71,10 @@ def job(model, seed, execution):
         Spikes([SpikeTrain(random.uniform(0, 0.05, 9))], 0.1),
     ]
     channels = [name for name in model.inputs if name != "noise"]
-    models = [model, model.from_values({k: 0.98 * x for k, x in model.traced_values().items()})]
+    models = [
+        model.from_values({name: scale * x for name, x in model.traced_values().items()})
+        for scale in (1, 0.99, 0.98 - seed / 50)
+    ]
     recorders = times, psth, voltage = SpikeTimes(), Psth(), Voltage()
     settings = {"trials": range(N_TRIALS), "n_steps": N_STEPS, "dt_ms": 0.1, "seed": seed}
     inputs = dict(zip(channels, sources, strict=False))
@@ -82,12 +86,13 @@ def job(model, seed, execution):
 def test_the_ptx_gives_the_spikes_of_the_cpu_and_assembles_without_spills(
     name, gpu, interpreted, tmp_path, monkeypatch
 ):
-    """Two jobs share a launch of 2 × 2 × 48 threads, so the second block of 128 is ragged."""
+    """Two jobs share a launch of 2 × 3 × 32 threads, so the second block of 128 is ragged."""
     monkeypatch.setattr(trial_run, "_check", lambda *_: None)
     model = find_model(name)()
     calls = [lambda execution, seed=seed: job(model, seed, execution) for seed in (0, 1)]
     found = together(calls, Execution(gpu, kernel="fused"))
     assert len(interpreted) == 1
+    assert interpreted.n_cells == 192
     assert len(found[0]["spikes"][0]) > 20
     np.testing.assert_equal(found, [call(Execution()) for call in calls])
 
@@ -120,9 +125,7 @@ def test_the_launch_has_an_array_for_each_parameter_and_a_thread_for_each_cell(
     assert INTERPRETER["n_parameters"](settings["kernel_data"]) == len(call.invars + call.outvars)
     assert not re.search(r"\.param \.(?![ub]64)", settings["kernel_data"])
     assert (
-        0
-        <= settings["grid_x"] * settings["block_x"] - np.prod(call.outvars[0].aval.shape[1:])
-        < 128
+        0 < settings["grid_x"] * settings["block_x"] - np.prod(call.outvars[0].aval.shape[1:]) < 128
     )
 
 

@@ -3,15 +3,19 @@
 import itertools
 import threading
 from concurrent.futures import Future
+from dataclasses import replace
+from functools import partial
 
 import jax
+import numpy as np
 import pytest
 
-from lgnjax import Signal
+from lgnjax import Poisson, Signal
+from lgnjax.engine import launches, xla
 from lgnjax.engine import together as sharing
 from lgnjax.engine.devices import Machine, gpu_policy
 from lgnjax.engine.integrate import Execution, integrate
-from lgnjax.engine.recorders import Counts
+from lgnjax.engine.recorders import Counts, Psth
 
 
 @pytest.fixture
@@ -58,6 +62,35 @@ def test_calls_may_ask_for_different_numbers_of_jobs(spikes, shared):
     calls = [lambda x, n=n: [spikes(n + k, x) for k in range(n)] for n in (2, 0, 3, 1)]
     assert together(calls) == [[2, 3], [], [3, 4, 5], [1]]
     assert shared == [3, 2, 1]
+
+
+def test_unlike_jobs_get_their_own_results_also_if_memory_runs_out(probe, monkeypatch):
+    def job(n_points, trials, n_steps, rate_hz, execution):
+        sources = {"excitation": Poisson(np.full(n_steps, rate_hz), 0.1)}
+        models = [probe(weight=(1 + n) / 2 / n_points + 0.2) for n in range(n_points)]
+        settings = {"trials": trials, "n_steps": n_steps, "dt_ms": 0.1, "seed": n_points}
+        integrate(models, sources, [psth := Psth()], execution=execution, **settings)
+        return psth.counts.tolist()
+
+    jobs = [
+        (2, range(20), 1100, 100),
+        (3, range(500, 530), 1100, 4000),  # in two bundles, and with more events
+        (2, range(20), 90, 4000),
+    ]
+    calls = [partial(job, *x) for x in jobs]
+    wanted, launch, stacks = [call(Execution()) for call in calls], xla.launch, []
+
+    def limited(function, static, *arguments):
+        stacks.append(static[1].n_stacked)
+        if len(stacks) == 3:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return launch(function, static, *arguments)
+
+    choose_tile = launches.choose_tile
+    monkeypatch.setattr(launches, "choose_tile", lambda *x: replace(choose_tile(*x), n_windows=1))
+    monkeypatch.setattr(xla, "launch", limited)
+    assert together(calls) == wanted
+    assert stacks[:4] == [3, 3, 3, 2]
 
 
 def test_calls_that_simulate_while_they_hold_one_lock_all_end(spikes, monkeypatch):
