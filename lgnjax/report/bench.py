@@ -48,7 +48,7 @@ def _checks(result: dict[str, Any]) -> list[str]:
 
 def bench_figure(result: dict[str, Any]) -> Figure:
     models = result["models"]
-    with new_figure(8.5, 3.5) as figure:
+    with new_figure(10, 3.5) as figure:
         speed, gradient = figure.subplots(1, 2, width_ratios=[3, 2])
         for (name, model), colour in zip(models.items(), colours(len(models)), strict=True):
             for kernel in dict.fromkeys(row["kernel"] for row in model["batches"]):
@@ -61,9 +61,14 @@ def bench_figure(result: dict[str, Any]) -> Figure:
                 speed.errorbar(sizes, rates / 1e6, errors, fmt=style, color=colour, label=label)
             gradient.barh(name, model["gradient"]["step_s"], color=colour)
         speed.set(title=result["device"], xlabel="batch size", ylabel="million neuron-steps/s")
-        speed.set_ylim(bottom=0)
-        log_axis(speed.xaxis)
-        speed.legend()
+        if speed.has_data():  # a kernel that failed has no speeds
+            log_axis(speed.xaxis)
+            speed.xaxis.set_major_formatter("{x:,.0f}")
+            if speed.dataLim.ymax > 100 * speed.dataLim.ymin:  # as on a GPU
+                log_axis(speed.yaxis)
+            else:
+                speed.set_ylim(bottom=0)
+            speed.legend(loc="upper left", bbox_to_anchor=(1, 1))
         size = "{cells} cells × {steps:,} steps".format(**model["gradient"])
         gradient.set(title=f"One gradient, {size}", xlabel="time (s)")
         gradient.invert_yaxis()
