@@ -83,8 +83,6 @@ def currents(
     """Sort the events of intracellular traces, and tell relay cells from interneurons."""
     from lgnjax import io
     from lgnjax.analysis.currents.analyze import analyze_currents
-    from lgnjax.io.columns.clock import Clock
-    from lgnjax.io.traces import read_channel
     from lgnjax.report.analyses.currents_text import currents_text
 
     inputs = [*files, trials_file, stimulus_file]
@@ -103,16 +101,14 @@ def currents(
         "stimulus_s": _numbers(stimulus_s, ",", "--stimulus-s") if stimulus_s else (),
         "window_ms": _window(window_ms, "--window-ms"),
     }
-    starts_s: dict[Path, tuple[float, ...]] = {}
     trials = io.read_trials(trials_file, **clock) if trials_file else None
 
     def analyze(file: Path) -> "CurrentsAnalysis":
-        trace, _, chosen = read_channel(file, channel, trace_unit, Clock.of(**clock))
-        starts_s[file], timed = chosen.starts_s, None
-        if trials is not None:
-            timed = _trials_on(trace, chosen.starts_s, trials, _is_nwb(trials_file))
+        trace = io.read_trace(file, channel=channel, trace_unit=trace_unit, **clock)
+        if trials is not None and not _is_nwb(trials_file):
+            trace = _on_clock_of(trials, trace)
         try:
-            return analyze_currents(trace, trials=timed, **settings)
+            return analyze_currents(trace, trials=trials, **settings)
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
 
@@ -128,10 +124,10 @@ def currents(
         from lgnjax.fitting.linear_nonlinear import fit_linear_nonlinear
 
         if _is_nwb(stimulus_file):  # the fit counts from the start of a sweep
-            onsets_s = stimulus.onsets_s - min(starts_s[files[0]], default=0.0)
+            onsets_s = stimulus.onsets_s - min(result.trace.starts_s, default=0.0)
             stimulus = io.Stimulus(stimulus.frames, onsets_s, name=stimulus.name)
         model = fit_linear_nonlinear(result, stimulus, memory_ms=memory_ms)
-        facts["linear_nonlinear"] = {"stimulus": stimulus.name, **model.summary()}
+        facts["linear_nonlinear"] = model.summary()
     if json:
         print_json(facts)
     else:
@@ -155,33 +151,25 @@ def _is_nwb(path: Path | None) -> bool:
     return path is not None and locate(path)[0].suffix.lower() == ".nwb"
 
 
-def _trials_on(
-    trace: "Trace", starts_s: tuple[float, ...], trials: "Trials", on_session_clock: bool
-) -> "Trials":
-    """The trials, timed through the sweeps laid end to end.
-
-    Trials that are not known to be on the session's clock are taken on the clock that more fit.
-    """
+def _on_clock_of(trials: "Trials", trace: "Trace") -> "Trace":
+    """The trace, without its place in the session unless more of the trials then fall in it."""
     import numpy as np
 
-    from lgnjax.io import Trials
-    from lgnjax.io.traces import through_sweeps
+    from lgnjax.data.traces import Trace, through_sweeps
 
-    start_s = through_sweeps(trials.start_s, trace, starts_s)
+    start_s = through_sweeps(trials.start_s, trace)
     if start_s is None:
-        return trials
-    if not on_session_clock:
-        fitting = (trials.start_s >= 0) & (trials.start_s < trace.values.size / trace.rate_hz)
-        on_session_clock = np.isfinite(start_s).sum() > fitting.sum()
-        warn(
-            f"The trace begins at {min(starts_s):g} s of its session, and the trials do not say "
-            "which clock they are on. They are counted from the start of the "
-            f"{'session' if on_session_clock else 'trace, through the sweeps laid end to end'}."
-        )
-    if not on_session_clock:
-        return trials
-    start_s = np.nan_to_num(start_s, nan=-1.0)  # the analysis reports those outside the trace
-    return Trials(start_s, start_s + trials.duration_s, trials.condition)
+        return trace
+    fitting = (trials.start_s >= 0) & (trials.start_s < trace.values.size / trace.rate_hz)
+    on_session_clock = np.isfinite(start_s).sum() > fitting.sum()
+    warn(
+        f"The trace begins at {min(trace.starts_s):g} s of its session, and the trials do not say "
+        "which clock they are on. They are counted from the start of the "
+        f"{'session' if on_session_clock else 'trace, through the sweeps laid end to end'}."
+    )
+    if on_session_clock:
+        return trace
+    return Trace(trace.values, trace.rate_hz, trace.unit, name=trace.name)
 
 
 def _several(

@@ -22,10 +22,17 @@ class Trace:
     rate_hz: float
     unit: str
     name: str = ""
+    starts_s: tuple[float, ...] = ()  # of each sweep on the session's clock, where that is known
 
     @converting_units
     def __init__(
-        self, values: ArrayLike, rate_hz: float, unit: str = "pA", *, name: str = ""
+        self,
+        values: ArrayLike,
+        rate_hz: float,
+        unit: str = "pA",
+        *,
+        name: str = "",
+        starts_s: ArrayLike = (),
     ) -> None:
         if is_a(values, "neo", "AnalogSignal"):
             values = _one_channel(values, rate_hz)
@@ -47,6 +54,10 @@ class Trace:
         object.__setattr__(self, "rate_hz", float(rate_hz))
         object.__setattr__(self, "unit", unit)
         object.__setattr__(self, "name", name)
+        starts = np.ravel(np.asarray(starts_s, np.float64))
+        if starts.size not in (0, len(samples)):
+            raise InputError(f"There are {len(samples)} sweeps but {starts.size} starts_s.")
+        object.__setattr__(self, "starts_s", tuple(starts.tolist()))
 
     def __repr__(self) -> str:
         sweeps, samples = self.values.shape
@@ -56,6 +67,22 @@ class Trace:
     def duration_s(self) -> float:
         """The length of one sweep."""
         return self.values.shape[1] / self.rate_hz
+
+
+def through_sweeps(times_s: NDArray[np.float64], trace: Trace) -> NDArray[np.float64] | None:
+    """Times on the session's clock, as times through the sweeps laid end to end.
+
+    A time that falls in no sweep becomes NaN. The result is None where the two clocks are the
+    same, or where the sweeps overlap and so have no place on one clock.
+    """
+    starts, sample_s = np.array(trace.starts_s), 1 / trace.rate_hz
+    order, own = np.argsort(starts), trace.duration_s * np.arange(starts.size)
+    overlap = (np.diff(starts[order]) < trace.duration_s - 2 * sample_s).any()
+    if overlap or np.allclose(starts, own, rtol=0, atol=sample_s / 2):
+        return None
+    sweep = order[np.searchsorted(starts[order], times_s, side="right") - 1]
+    since_s = times_s - starts[sweep]
+    return np.where((since_s >= 0) & (since_s < trace.duration_s), own[sweep] + since_s, np.nan)
 
 
 def _one_channel(signal: Any, rate_hz: float) -> Any:

@@ -1,9 +1,6 @@
 """The reader of sampled currents and voltages."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from lgnjax.data.traces import Trace
 from lgnjax.errors import InputError, unknown, warn
@@ -75,24 +72,6 @@ def read_channel(
         return read(found or channels.channels_in_tree(tree, part, clock, named_only=named_only))
 
 
-def through_sweeps(
-    times_s: NDArray[np.float64], trace: Trace, starts_s: tuple[float, ...]
-) -> NDArray[Any] | None:
-    """Times on the session's clock, as times through the sweeps laid end to end.
-
-    A time that falls in no sweep becomes NaN. The result is None where the two clocks are the
-    same, or where the sweeps overlap and so have no place on one clock.
-    """
-    starts, sample_s = np.array(starts_s), 1 / trace.rate_hz
-    order, own = np.argsort(starts), trace.duration_s * np.arange(starts.size)
-    overlap = (np.diff(starts[order]) < trace.duration_s - 2 * sample_s).any()
-    if overlap or np.allclose(starts, own, rtol=0, atol=sample_s / 2):
-        return None
-    sweep = order[np.searchsorted(starts[order], times_s, side="right") - 1]
-    since_s = times_s - starts[sweep]
-    return np.where((since_s >= 0) & (since_s < trace.duration_s), own[sweep] + since_s, np.nan)
-
-
 def _standard(unit: str | None) -> tuple[str, float]:
     return TRACE_UNITS.get(fold(unit or "pA"), (unit or "", 1.0))
 
@@ -135,7 +114,7 @@ def _trace(channel: Channel, trace_unit: str | None, clock: Clock, where: str) -
         warn(f"The sweeps in {where} have up to {longest} samples; all are cut to {shortest}.")
     values = np.array([sweep[:shortest] for sweep in sweeps], np.float64)
     try:
-        trace = Trace(values * factor, rate_hz, unit, name=channel.name)
+        trace = Trace(values * factor, rate_hz, unit, name=channel.name, starts_s=channel.starts_s)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     if not (trace_unit or channel.unit):

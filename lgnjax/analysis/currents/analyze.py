@@ -13,7 +13,7 @@ from lgnjax.analysis.currents.cleaning import Cleaned, Windows, clean, inward_si
 from lgnjax.analysis.currents.deflection import SCALES_MS, UNITARY, Deflection, deflection
 from lgnjax.analysis.currents.events import KINDS, Events, find_events
 from lgnjax.analysis.currents.onsets import Shape
-from lgnjax.data.traces import Trace
+from lgnjax.data.traces import Trace, through_sweeps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
 from lgnjax.data.units import converting_units
@@ -107,7 +107,8 @@ def analyze_currents(
         threshold_sd: How far an event must stand above the noise.
         stimulus_s: The times of stimuli within each sweep. By default, those of any stimulus
             artefacts that recur in most sweeps.
-        trials: Stimuli with conditions instead, timed through the sweeps laid end to end.
+        trials: Stimuli with conditions instead: on the session's clock if the trace has
+            `starts_s`, and otherwise timed through the sweeps laid end to end.
         window_ms: The time around a stimulus in which to give rates.
     """
     _check(filter_ms, threshold_sd, window_ms)
@@ -125,7 +126,7 @@ def analyze_currents(
         stimuli_s = statistics.recurring(cleaned.artefacts_s, n_sweeps, sweep_s)
     onsets: dict[Any, NDArray] = {}
     if trials is not None:
-        onsets = _by_condition(trials, n_sweeps * sweep_s)
+        onsets = _by_condition(trials, trace)
     elif stimuli_s.size:
         onsets = {None: stimuli_s[0] + sweep_s * np.arange(n_sweeps)}
         if n_sweeps == 1:
@@ -207,19 +208,21 @@ def _describe(events: Events, analysed_s: float) -> dict[str, Any]:
     return facts
 
 
-def _by_condition(trials: Trials, total_s: float) -> dict[Any, NDArray]:
-    inside = (trials.start_s >= 0) & (trials.start_s < total_s)
+def _by_condition(trials: Trials, trace: Trace) -> dict[Any, NDArray]:
+    total_s, on_trace = trace.values.size / trace.rate_hz, through_sweeps(trials.start_s, trace)
+    start_s = trials.start_s if on_trace is None else on_trace
+    inside = (start_s >= 0) & (start_s < total_s)
     if not inside.any():
         raise InputError(
             f"No trial starts within the {total_s:g} s of the trace. Count the trials' times in "
-            "seconds from the trace's first sample."
+            f"seconds from the start of the {'trace' if on_trace is None else 'session'}."
         )
     if not inside.all():
         warn(
             f"{(~inside).sum()} of {len(trials)} trials start outside the trace, and are left out."
         )
     conditions = np.unique(trials.condition[inside]).tolist()
-    return {each: trials.start_s[inside & (trials.condition == each)] for each in conditions}
+    return {each: start_s[inside & (trials.condition == each)] for each in conditions}
 
 
 def _check(filter_ms: float, threshold_sd: float, window_ms: tuple[float, float]) -> None:

@@ -10,6 +10,7 @@ from pynwb.icephys import CurrentClampSeries, CurrentClampStimulusSeries, Voltag
 from pynwb.image import GrayscaleImage, ImageSeries, IndexSeries
 from pynwb.misc import Units
 
+from lgnjax import analyze_currents
 from lgnjax.errors import InputError, LgnjaxWarning
 from lgnjax.io import inspect_file, read_recording, read_stimulus, read_trace, read_trials
 
@@ -172,6 +173,8 @@ def test_trials_meet_the_sweeps_on_the_sessions_clock(nwb, write_nwb, patch, cli
         nwb.add_trial(onset, onset + 0.5)
     file = str(write_nwb(nwb))
     table = save("start_s,stop_s\n" + "".join(f"{t},{t + 0.5}\n" for t in session))
+    (rates,) = analyze_currents(read_trace(file), trials=read_trials(file)).summary()["rates"]
+    assert rates["epsc_hz"][rates["bin_start_ms"] >= 0].mean() == pytest.approx(8, rel=0.1)
     for trials in (file, str(table)):
         run = cli(
             "analyze", "currents", file, "--trials-file", trials, "--keep-artefacts", "--json"
