@@ -1,5 +1,8 @@
 """Time in which a train was not observed counts in no analysis, fit or sweep."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -154,3 +157,30 @@ def test_a_sweep_takes_a_start_and_a_stop(tmp_path):
     model = {"name": "null", "efficacy": 1.0}
     result = lgnjax.run({"experiment": "transmission", "input": files, "model": model})
     assert result.rate_hz.item() == 20
+
+
+def test_light_in_a_gap_does_not_enter_the_triggered_average():
+    stimulus, train = flicker()
+    train = train.during([[0, 60], [180, 240]])
+    frames = stimulus.frames.copy()
+    frames[3000:9000] = 50
+    usual, glaring = (
+        lgnjax.analyze_bursts(train, stimulus=each, silence_ms=20, interval_ms=10).summary()
+        for each in (stimulus, Stimulus(frames, stimulus.onsets_s))
+    )
+    assert usual["pixels"].tolist() == glaring["pixels"].tolist() == [[1, 1]]
+    assert usual["normalized_bta"] == pytest.approx(glaring["normalized_bta"], abs=1e-6)
+    assert usual["stimulus"] == "noise"
+
+
+def test_commands_take_a_start_and_a_stop(cli):
+    pre, post = pair()
+    rows = [f"{name},{t}" for name, x in (("a", pre), ("b", post)) for t in x.times_s]
+    Path("pair.csv").write_text("\n".join(["train,time_s", *rows]))
+    span = "--start-s", 10, "--stop-s", 15, "--json"
+    n_pre = np.count_nonzero((pre.times_s >= 10) & (pre.times_s <= 15))
+    facts = json.loads(cli("analyze", "bursts", "pair.csv", "--train", "a", *span).stdout)
+    assert facts["rate_hz"] == n_pre / 5
+    for command in (["analyze", "relay"], ["fit", "--model", "null", "--folds", 2]):
+        outcome = cli(*command, "pair.csv", "--pre", "a", "--post", "b", *span)
+        assert json.loads(outcome.stdout)["n_pre"] == n_pre

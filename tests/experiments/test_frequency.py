@@ -21,6 +21,9 @@ model.efficacy = [0.0, 0.5, 1.0]
 RECORDED = SWEEP + '[input]\nfile = "pair.csv"\ntrain = "retina"\nstimulus_file = "light.csv"\n'
 PAIR = ("analyze", "frequency", "pair.csv", "--pre", "retina", "--post", "lgn")
 
+# The saved recording starts late, and has stray spikes outside its stimulus.
+pytestmark = pytest.mark.filterwarnings("ignore:.* of the span of .* is empty")
+
 
 def run(folder, text):
     (folder / "sweep.toml").write_text(text)
