@@ -39,8 +39,8 @@ def test_each_spike_is_relayed_on_its_own(cell, expected):
 
 @pytest.mark.parametrize(("model", "efficacy"), [("null", 1), ("interval", 0)])
 def test_each_spike_is_credited(tmp_path, model, efficacy):
-    """Volleys fall in every place of a chunk, also in its last step."""
-    steps = np.arange(1, 1025) * 511
+    """The answers to a volley straddle every place at which a chunk of time can end."""
+    steps = np.arange(1, 4097) * 512 - 2
     times_s = (steps[:, None] + [0.1, 0.4, 0.7]).ravel() / 1e4
     np.savetxt(file := tmp_path / "a.csv", times_s, "%.5f", header="time_s", comments="")
     settings = {"name": model} | ({"efficacy": 1.0} if model == "null" else {})
@@ -48,6 +48,7 @@ def test_each_spike_is_credited(tmp_path, model, efficacy):
         {"experiment": "transmission", "input": {"file": str(file)}, "model": settings}
     )
     assert result.efficacy.item() == result.transfer_ratio.item() == efficacy
+    assert set(result.efficacy_by_interval.dropna("interval_ms").values.ravel()) == {efficacy}
 
 
 @pytest.mark.parametrize("name", MODELS)
