@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -68,6 +68,17 @@ class Experiment(Parameters):
 
     def check_model(self, model: Model) -> None:
         """Override to raise `InputError`, before anything runs, if `model` cannot take part."""
+
+    def fed_channels(self, model: Model, recording: Any) -> Collection[str] | None:
+        """The channels of `model` that `simulate` feeds, apart from noise; None if not known.
+
+        With these, a sweep can warn of a parameter of the model that has no effect.
+        """
+        return None
+
+    def replaced_parameters(self) -> Mapping[str, str]:
+        """Each parameter of the model that `simulate` sets itself, with the key that sets it."""
+        return {}
 
     def size(self, recording: Any) -> Size:
         raise NotImplementedError
