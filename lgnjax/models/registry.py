@@ -8,6 +8,7 @@ MODELS = {
     "eif": "lgnjax.models.eif:EIF",
     "ifb": "lgnjax.models.ifb:IFB",
     "conductance": "lgnjax.models.conductance:Conductance",
+    "relay": "lgnjax.models.relay:Relay",
     "adaptive": "lgnjax.models.adaptive:Adaptive",
     "interval": "lgnjax.models.interval:IntervalFilter",
     "null": "lgnjax.models.binary:Null",
