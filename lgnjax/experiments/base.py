@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -22,6 +22,9 @@ from lgnjax.models.base import Model
 
 Arrays = dict[str, NDArray[Any]]
 """Named arrays whose first axis is the points of a batch."""
+
+FIRST_TRIAL = "_first_trial"
+"""The array in which `analyze` finds where each part begins."""
 
 _MAX_STEPS = 2**31 - 1
 _TRIALS_A_PART = 4096
@@ -87,6 +90,14 @@ class Experiment(Parameters):
         """The ranges of trials that are simulated, and stored, as one."""
         return split_evenly(n_trials, -(-n_trials // _TRIALS_A_PART))
 
+    def reusable(self, trials: range, arrays: Arrays) -> Iterable[tuple[range, Arrays]]:
+        """Given a part of a run with fewer trials, the pieces of it that hold for this run too.
+
+        Define it, and a result keeps its parts, so that raising `trials` simulates only the rest.
+        `analyze` then gets these pieces in order among the new parts.
+        """
+        return ()
+
     def simulate(self, batch: Batch) -> Arrays:
         raise NotImplementedError
 
@@ -134,6 +145,11 @@ class Batch:
             seed=self.experiment.seed,
             execution=self.execution,
         )
+
+
+def keeps_trials(experiment: Experiment) -> bool:
+    """A subclass may simulate in another way, so it has to define `reusable` itself."""
+    return "reusable" in vars(type(experiment))
 
 
 def split_evenly(total: int, n_parts: int) -> list[range]:

@@ -76,6 +76,11 @@ class Detection(CurrentDriven):
         working_bytes = 2 * len(self.parts(self.trials)[-1]) * _TRIAL_MS // _SLIDE_MS + 10**6
         return Size(self.trials, n_steps, 8000, working_bytes + 4 * n_steps)
 
+    def reusable(self, trials: range, arrays: Arrays) -> list[tuple[range, Arrays]]:
+        """The light is drawn part by part, so only a part of this run will do."""
+        fits = trials in self.parts(self.trials) and arrays["signal"].shape[1] == self._n_groups()
+        return [(trials, arrays)] if fits else []
+
     def simulate(self, batch: Batch) -> Arrays:
         sources = {"current": _current(self, batch.trials)}
         slides = self._counts_in(_SLIDE_MS, _SETTLE_MS)

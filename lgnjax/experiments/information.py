@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import bisect
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,15 @@ from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.recorders import GroupPsths, Psth, Raster
 from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError, warn
-from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, split_evenly, variable
+from lgnjax.experiments.base import (
+    FIRST_TRIAL,
+    Arrays,
+    Batch,
+    Experiment,
+    Size,
+    split_evenly,
+    variable,
+)
 from lgnjax.models.base import Model
 from lgnjax.stimuli.pink import exponential_rate, pink_noise
 
@@ -73,24 +83,42 @@ class Information(Experiment):
             return [range(n_trials)]
         return split_evenly(n_trials, _GROUPS * -(-n_trials // (_GROUPS * _TRIALS_A_PART)))
 
+    def reusable(self, trials: range, arrays: Arrays) -> Iterator[tuple[range, Arrays]]:
+        """Each stored PSTH whose trials all fall in one of this run's groups."""
+        edges = arrays["edges"][0].tolist() if "edges" in arrays else []
+        for row, (start, stop) in enumerate(itertools.pairwise(edges)):
+            if len(self._groups_in(range(start, stop))) == 1:
+                own = {
+                    "psth": arrays["psth"][:, row : row + 1],
+                    "raster": arrays["raster"][:, start - trials.start : stop - trials.start],
+                    "edges": arrays["edges"][:, row : row + 2],
+                }
+                yield range(start, stop), arrays | own
+
     def simulate(self, batch: Batch) -> Arrays:
         signal, pooled_hz = self._signal_settings(), self.input_rate_hz * self.n_interneurons
         sources = {
             "excitation": _source(signal, self.gain, self.input_rate_hz, self.dt_ms),
             "inhibition": _source(signal, -self.gain, pooled_hz, self.dt_ms),
         }
-        psth = GroupPsths(self._groups()) if len(batch.trials) == self.trials else Psth()
+        groups = self._groups_in(batch.trials)
+        psth = GroupPsths(groups) if len(groups) > 1 else Psth()
         raster = Raster(self._raster_steps(), _RASTER_BIN_STEPS)
         batch.integrate(sources, [psth, raster], self._pooled(batch.models))
         counts = psth.counts.reshape(len(batch.models), -1, psth.counts.shape[-1])
-        return {"psth": counts.astype(np.min_scalar_type(counts.max())), "raster": raster.counts}
+        edges = batch.trials.start + np.array([0, *(group.stop for group in groups)])
+        return {
+            "psth": counts.astype(np.min_scalar_type(counts.max())),
+            "raster": raster.counts,
+            "edges": np.tile(edges, (len(counts), 1)),
+        }
 
     def analyze(self, parts: Sequence[Arrays], recording: None) -> xr.Dataset:
         n_points, _, n_steps = parts[0]["psth"].shape
         bin_steps = [width for width in _BIN_STEPS if 2 * width <= n_steps]
         n_trials = [len(group) for group in self._groups()]
         points = [
-            information(_by_group(parts, point), n_trials, self.dt_ms, bin_steps)
+            information(self._by_group(parts, point), n_trials, self.dt_ms, bin_steps)
             for point in range(n_points)
         ]
         if any(p.rate_hz.value and p.finest_sampled_ms != self.dt_ms for p in points):
@@ -109,7 +137,7 @@ class Information(Experiment):
             for group in part["psth"].swapaxes(0, 1):
                 psth_hz += group
         psth_hz *= 1000 / (self.dt_ms * self.trials)
-        raster = parts[0]["raster"]
+        raster = np.concatenate([part["raster"] for part in parts], axis=1)[:, : Raster.N_TRIALS]
         signal = np.broadcast_to(_seeded_signal(*self._signal_settings()), psth_hz.shape)
         finest_ms = [point.finest_sampled_ms for point in points]
         results |= {
@@ -128,6 +156,21 @@ class Information(Experiment):
 
     def _groups(self) -> list[range]:
         return split_evenly(self.trials, min(_GROUPS, self.trials))
+
+    def _groups_in(self, trials: range) -> list[range]:
+        """The share of each group in these trials, counted from the first of them."""
+        shares = ((max(x.start, trials.start), min(x.stop, trials.stop)) for x in self._groups())
+        return [range(a - trials.start, b - trials.start) for a, b in shares if a < b]
+
+    def _by_group(self, parts: Sequence[Arrays], point: int) -> list[NDArray[np.integer]]:
+        """One point's PSTH for each group of trials."""
+        starts = [group.start for group in self._groups()]
+        psths: list[list[NDArray[np.integer]]] = [[] for _ in starts]
+        for part in parts:
+            first = bisect.bisect(starts, part[FIRST_TRIAL][0]) - 1
+            for group, psth in enumerate(part["psth"][point], first):
+                psths[group].append(psth)
+        return [x[0] if len(x) == 1 else np.sum(x, axis=0, dtype=np.uint32) for x in psths]
 
     def _signal_settings(self) -> tuple[int, int, float, float, float]:
         return self.seed, self.steps_in(self.duration_s), self.dt_ms, self.corner_hz, self.cutoff_hz
@@ -149,15 +192,6 @@ _ESTIMATES: tuple[tuple[Any, ...], ...] = (
     ("total_information_bits_per_s", "total_bits_per_s", "bit/s", "total information"),
     ("information_bits_per_spike", "bits_per_spike", "bit", "information a spike"),
 )
-
-
-def _by_group(parts: Sequence[Arrays], point: int) -> list[NDArray[np.integer]]:
-    """One point's PSTH for each group of trials."""
-    psths = [psth for part in parts for psth in part["psth"][point]]
-    if len(psths) <= _GROUPS:
-        return psths
-    spans = split_evenly(len(psths), _GROUPS)
-    return [np.sum(psths[span.start : span.stop], axis=0, dtype=np.uint32) for span in spans]
 
 
 @made_once(2)  # every block of points shares one copy

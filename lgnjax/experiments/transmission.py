@@ -61,6 +61,9 @@ class Transmission(Experiment):
         n_steps = self.steps_in(duration_s + self.relay_window_ms / 1000)
         return Size(self.trials, n_steps, result_bytes=512, working_bytes=16 * self.trials)
 
+    def reusable(self, trials: range, arrays: Arrays) -> list[tuple[range, Arrays]]:
+        return [(trials, arrays)]
+
     def simulate(self, batch: Batch) -> Arrays:
         train = _train(self, batch.recording)
         source = Spikes([train], self.dt_ms)

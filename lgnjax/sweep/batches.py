@@ -1,9 +1,10 @@
 """How the points that can run side by side fall into batches."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,13 @@ _WIDE_TASKS, _WIDE_BYTES = 256, 1 << 30  # side by side on a GPU, and on its hos
 Tag = TypeVar("Tag")
 
 
+class Begun(NamedTuple):
+    """A batch that has been through some of its trials."""
+
+    points: NDArray[np.int64]
+    stored: list[range]
+
+
 @dataclass(eq=False)
 class Group:
     """The points that one compiled kernel can run."""
@@ -27,14 +35,24 @@ class Group:
     size: Size
     points: list[NDArray[np.int64]] = field(default_factory=list)
 
-    def parts(self) -> list[range]:
-        return self.setting.experiment.parts(self.size.n_trials)
+    def parts(self, stored: Iterable[range] = ()) -> list[range]:
+        """The experiment's parts, or else the `stored` ones and what they leave of those."""
+        fresh = self.setting.experiment.parts(self.size.n_trials)
+        kept: list[range] = []
+        for trials in sorted(stored, key=lambda x: (x.start, -x.stop)):
+            if trials.start >= (kept[-1].stop if kept else 0):
+                kept.append(trials)
+        if not set(kept) - set(fresh):
+            return fresh
+        edges = {end for x in kept for end in (x.start, x.stop)} | {self.size.n_trials}
+        edges |= {x.start for x in fresh if not any(x.start in each for each in kept)}
+        return [range(*ends) for ends in itertools.pairwise(sorted(edges))]
 
     def batches(
         self, todo: NDArray[np.bool_] | None = None, gpu_cells: int = 0
     ) -> list[NDArray[np.int64]]:
         """The batches of a first run; the points `todo` of those partly done are batched anew."""
-        most = self._most_points(gpu_cells)
+        most = self.most_points(gpu_cells)
         batches = _split(np.sort(np.concatenate(self.points)), most)
         if todo is None:
             return batches
@@ -42,7 +60,7 @@ class Group:
         whole = [batch for batch in batches if todo[batch].all()]
         return whole + _split(np.concatenate([np.empty(0, np.int64), *left]), most)
 
-    def _most_points(self, gpu_cells: int) -> int:
+    def most_points(self, gpu_cells: int = 0) -> int:
         """On a GPU, which has `gpu_cells` to fill, a batch fills them with all its parts."""
         n_trials, n_steps = len(self.parts()[-1]), max(1, self.size.n_steps)
         most = max(_TASK_CELLS // n_trials, int(_TASK_STEPS) // (n_trials * n_steps))

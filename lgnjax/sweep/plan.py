@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from lgnjax.data.parameters import Parameters
 from lgnjax.errors import InputError
-from lgnjax.experiments.base import Size
+from lgnjax.experiments.base import Experiment, Size
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns, refusals
-from lgnjax.sweep.batches import Group
+from lgnjax.sweep.batches import Begun, Group
 from lgnjax.sweep.definition import DefinitionSource, load_definition
 from lgnjax.sweep.identity import Identity
 from lgnjax.sweep.resolve import resolve
@@ -87,7 +87,7 @@ class Plan:
     def blocks(
         self,
         todo: NDArray[np.bool_] | None = None,
-        begun: Sequence[NDArray[np.int64]] = (),
+        begun: Sequence[Begun] = (),
         gpu_cells: int = 0,
     ) -> Iterator[Block]:
         """The work, made as it is asked for: the `begun` batches, then the other points `todo`.
@@ -95,20 +95,30 @@ class Plan:
         `gpu_cells` is the cells that a GPU is to take at once, or zero for a CPU.
         """
         todo = np.ones(self.n_points, bool) if todo is None else todo.copy()
-        begun_in: dict[Group, list[NDArray[np.int64]]] = {}
-        for batch in begun:
-            begun_in.setdefault(self._group_of[self.sweep.variants_at(batch[:1])[0]], []).append(
-                batch
-            )
-            todo[batch] = False
+        begun_in: dict[Group, list[Begun]] = {}
+        for each in begun:
+            begun_in.setdefault(self._group_at(each.points[0]), []).append(each)
+            todo[each.points] = False
         for group in self._groups:
-            batches = [*begun_in.get(group, []), *group.batches(todo, gpu_cells)]
-            widest = max(map(len, batches), default=0)
-            for batch in batches:
+            batches = begun_in.get(group, []) + [
+                Begun(x, []) for x in group.batches(todo, gpu_cells)
+            ]
+            widest = max((len(batch.points) for batch in batches), default=0)
+            for batch, stored in batches:
                 models, invalid = self._models(batch)
-                parts = group.parts() if models else []
+                parts = group.parts(stored) if models else []
                 tasks = [Task(group.setting, models, trials, widest) for trials in parts]
                 yield Block(group.setting, batch, tasks, invalid)
+
+    def experiment_at(self, point: int) -> Experiment:
+        return self._group_at(point).setting.experiment
+
+    def most_points_at(self, point: int) -> int:
+        """The size of a batch, among the points that can run beside this one."""
+        return self._group_at(point).most_points()
+
+    def _group_at(self, point: int) -> Group:
+        return self._group_of[int(self.sweep.variants_at(np.array([point]))[0])]
 
     def _group(self) -> list[Group]:
         """Each variant's group."""

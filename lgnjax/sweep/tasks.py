@@ -15,7 +15,7 @@ from lgnjax.data.registry import is_bundled
 from lgnjax.engine.integrate import Execution
 from lgnjax.engine.together import together
 from lgnjax.errors import InputError, RunError
-from lgnjax.experiments.base import Arrays, Batch, Experiment
+from lgnjax.experiments.base import FIRST_TRIAL, Arrays, Batch, Experiment
 from lgnjax.models.base import Model
 from lgnjax.sweep.executors.base import Job
 from lgnjax.sweep.results import Results, joined, plain
@@ -124,7 +124,10 @@ class Block:
         if errors or not parts:
             return Results(status.astype(str), reasons)
 
-        arrays = [part.arrays for part in simulated]
+        arrays = [
+            part.arrays | {FIRST_TRIAL: np.full(len(valid), task.trials.start)}
+            for part, task in zip(simulated, self.tasks, strict=True)
+        ]
         result = self.setting.experiment.analyze(arrays, self.setting.recording)
         status[valid] = result["status"].values if "status" in result else "ok"
         finite = np.all([part[_FINITE] for part in arrays], axis=0)

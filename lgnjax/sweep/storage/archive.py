@@ -144,6 +144,12 @@ def read_archive(
         raise DamagedError from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    return parse_archive(file, path, only)
+
+
+def parse_archive(
+    file: BinaryIO, path: Path, only: Sequence[str] = ()
+) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     try:
         with file, zipfile.ZipFile(file) as archive:
             header = json.loads(archive.read(_HEADER))

@@ -4,7 +4,8 @@ Each file is an archive with the keys of its points, and makes sense without the
 
     sweep.npz                   the sweep's dimensions and provenance, for reading it unfinished
     BATCH.START-STOP.part.npz   one task's arrays: some points through a range of trials
-    BATCH.done.npz              the results of those points, which replace their parts
+    BATCH.done.npz              the results of those points, which replace any parts that
+                                could not serve a run with more trials
 """
 
 from __future__ import annotations
@@ -67,11 +68,14 @@ class Checkpoint:
         write_archive(self.folder / "sweep.npz", header, {"keys": keys})
 
     def parts(self) -> Iterator[Part]:
-        return (_part(*archive) for archive in self._read("*.part.npz"))
+        return (part_from(*archive) for archive in self._read("*.part.npz"))
+
+    def part_files(self) -> list[Path]:
+        return self._files("*.part.npz")
 
     def part(self, keys: Keys, trials: range) -> Part | None:
         try:
-            return _part(*read_archive(self._part_path(keys, trials)))
+            return part_from(*read_archive(self._part_path(keys, trials)))
         except DamagedError:
             return None
 
@@ -149,7 +153,7 @@ def _name(keys: Keys) -> str:
     return hashlib.sha256(keys.tobytes()).hexdigest()[:32]
 
 
-def _part(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Part:
+def part_from(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Part:
     own = {name.removeprefix("array."): x for name, x in arrays.items() if name != "keys"}
     return Part(arrays["keys"], range(*header["trials"]), own, *_computed_by(header))
 

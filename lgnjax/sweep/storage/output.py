@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,9 +16,11 @@ from numpy.typing import NDArray
 from lgnjax.data.versions import installed
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
+from lgnjax.experiments.base import keeps_trials
 from lgnjax.io import checksum
 from lgnjax.io.guard import check_output
 from lgnjax.sweep.assemble import Assembly
+from lgnjax.sweep.batches import Begun
 from lgnjax.sweep.identity import Identity, changed_code
 from lgnjax.sweep.keys import Index, Keys
 from lgnjax.sweep.plan import Plan
@@ -27,6 +30,7 @@ from lgnjax.sweep.storage.archive import followed, remove
 from lgnjax.sweep.storage.changes import changes
 from lgnjax.sweep.storage.checkpoint import Checkpoint, Manifest, Part
 from lgnjax.sweep.storage.lock import locked
+from lgnjax.sweep.storage.more_trials import FewerTrials
 from lgnjax.sweep.tasks import Block, Simulated, release_freed_memory
 
 _REMEDY = "Choose another name with -o, or start anew with --force."
@@ -40,7 +44,7 @@ class Output:
         """The result, if an earlier run has left nothing to do."""
         self.todo = np.ones(plan.n_points, bool)
         """The points that have no results yet."""
-        self.begun: list[NDArray[np.int64]] = []
+        self.begun: list[Begun] = []
         """The batches of those that have been through some of their trials."""
         self.neuron_steps_done = 0
         self._plan, self._attributes = plan, store.provenance(plan)
@@ -70,6 +74,7 @@ class StoredOutput(Output):
     def __init__(self, plan: Plan, path: Path, force: bool) -> None:
         super().__init__(plan)
         self._path, self._checkpoint = path, Checkpoint(path)
+        self._keeps_trials = keeps_trials(plan.experiment_at(0))
         if force:
             self._checkpoint.clear()
         manifest, replaces = self._checkpoint.manifest(), None
@@ -91,7 +96,10 @@ class StoredOutput(Output):
                 f"{self._checkpoint.folder} has lost its record of your own code. If you have "
                 "edited that since the run began, use --force."
             )
-        if path.exists() and not replaces:
+        self._extends = path.exists() and not replaces
+        if self._raise_trials(manifest):
+            replaces, self._extends = checksum(path), False
+        if self._extends:
             self._take_over_result()
         self._rekey_checkpoint(manifest)
         self._take_over_checkpoint()
@@ -114,7 +122,7 @@ class StoredOutput(Output):
         self._assembly.check_names(results)
         keys = self._index.keys[block.batch]
         self._checkpoint.save_results(keys, results)
-        for task in block.tasks:
+        for task in () if self._keeps_trials else block.tasks:
             self._checkpoint.remove_part(keys, task.trials)
 
     def finish(self) -> xr.Dataset:
@@ -128,7 +136,11 @@ class StoredOutput(Output):
         if self._assembly.is_empty:  # nothing to keep, so nothing to stand in a corrected run's way
             self._checkpoint.clear()
         result = super().finish()
-        store.save_result(result, self._index.keys, self._assembly.reasons, self._path)
+        parts = itertools.chain(
+            store.kept_archives(self._path) if self._extends else (),
+            (x.read_bytes() for x in self._checkpoint.part_files() if self._keeps_trials),
+        )
+        store.save_result(result, self._index.keys, self._assembly.reasons, self._path, parts)
         self._checkpoint.clear()
         return result
 
@@ -147,6 +159,49 @@ class StoredOutput(Output):
         if (stored := store.read_keyed(self._path)) is None:
             raise InputError(f"Another program has changed {self._path}. {_REMEDY}")
         return stored
+
+    def _raise_trials(self, manifest: Manifest | None) -> bool:
+        """Take over the parts of earlier runs with fewer trials. True if the result is one."""
+        checkpoint, of_result, of_checkpoint = self._checkpoint, None, None
+        if self._extends and self._may_raise(stored := self._stored_attributes()):
+            self._require_same_code(self._path, stored)
+            of_result = FewerTrials.of(stored, self._as_written()[1], self._plan, self._index.keys)
+        if manifest and checkpoint.holds_work and self._may_raise(manifest.attributes):
+            of_checkpoint = FewerTrials.of(
+                manifest.attributes, manifest.keys, self._plan, self._index.keys
+            )
+        if not (earlier := of_result or of_checkpoint):
+            return False
+        if self._extends and not of_result:
+            self._stored_points(self._as_written()[1], self._path, stored)
+        pieces = itertools.chain(
+            of_result.reusable(store.kept_parts(self._path)) if of_result else (),
+            of_checkpoint.reusable(checkpoint.parts()) if of_checkpoint else (),
+            (x for x in checkpoint.stored_keys() if self._index.find(x) is not None),
+        )
+        if next(pieces, None) is None:
+            raise InputError(self._why_not_raised(earlier.n_trials, bool(of_result)))
+        if of_checkpoint:
+            of_checkpoint.convert(checkpoint)
+        if of_result:
+            self._add_versions(stored)
+            for part in of_result.reusable(store.kept_parts(self._path)):
+                checkpoint.save_part(part)
+        return bool(of_result)
+
+    def _may_raise(self, stored: Mapping[str, Any]) -> bool:
+        then, now = json.loads(stored["definition"]), self._plan.sweep.filled_in
+        return bool(0 < then.get("trials", 0) < now.get("trials", 0))
+
+    def _why_not_raised(self, n_trials: int, is_result: bool) -> str:
+        if not self._keeps_trials:
+            why = f"{self._plan.sweep.definition.experiment} cannot add to stored trials"
+        elif is_result and next(store.kept_archives(self._path), None) is None:
+            why = "the release that wrote it kept no trials"
+        else:
+            why = "they do not line up with the parts of the new run"
+        place = self._path if is_result else self._checkpoint.folder
+        return f"{place} has {n_trials} trials per point, which cannot be reused: {why}. {_REMEDY}"
 
     def _take_over_result(self) -> None:
         result, keys, reasons = self._as_written()
@@ -188,10 +243,12 @@ class StoredOutput(Output):
             checkpoint.rekey(todays)
 
     def _take_over_checkpoint(self) -> None:
-        checkpoint, begun = self._checkpoint, {}
+        checkpoint, finished = self._checkpoint, set()
+        begun: dict[bytes, Begun] = {}
         for keys, _ in checkpoint.results():
             if self.todo[points := self._points(keys)].all():
                 self.todo[points] = False
+                finished.add(keys.tobytes())
             else:
                 checkpoint.remove_results(keys)
         self.neuron_steps_done = self._plan.neuron_steps_of(np.flatnonzero(~self.todo))
@@ -199,9 +256,10 @@ class StoredOutput(Output):
         for part in checkpoint.parts():
             points, name = self._points(part.keys), part.keys.tobytes()
             if name in begun or untouched[points].all():
-                begun[name], untouched[points] = points, False
+                untouched[points] = False
+                begun.setdefault(name, Begun(points, [])).stored.append(part.trials)
                 self.neuron_steps_done += self._plan.neuron_steps_of(points, len(part.trials))
-            else:
+            elif not (self._keeps_trials and name in finished):
                 checkpoint.remove_part(part.keys, part.trials)
         self.begun = list(begun.values())
         checkpoint.clear("*.tmp")

@@ -5,12 +5,14 @@ HDF5 is always handed an open file, so that it asks the file system for no lock 
 
 from __future__ import annotations
 
+import io
+import itertools
 import json
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -26,18 +28,21 @@ from lgnjax.sweep.keys import KEY, Index, Keys
 from lgnjax.sweep.results import Results
 from lgnjax.sweep.storage.archive import (
     FORMAT_VERSION,
+    DamagedError,
     followed,
+    parse_archive,
     replacing,
     require_known_version,
     sync_folder,
 )
-from lgnjax.sweep.storage.checkpoint import Checkpoint, Manifest
+from lgnjax.sweep.storage.checkpoint import Checkpoint, Manifest, Part, part_from
 
 if TYPE_CHECKING:
     from lgnjax.sweep.plan import Plan
 
 _PACKAGES = ("lgnjax", "jax", "jaxlib", "numpy", "scipy", "xarray")
 _POINTS = "_points"  # the group with what extending the sweep needs
+_TRIALS = "_trials"  # the group with what raising `trials` needs: parts, as in a checkpoint
 
 
 def provenance(plan: Plan) -> dict[str, Any]:
@@ -64,15 +69,19 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def save_result(result: xr.Dataset, keys: Keys, reasons: dict[str, str], path: Path) -> None:
-    """Write the file whole, or leave what was there."""
+def save_result(
+    result: xr.Dataset, keys: Keys, reasons: dict[str, str], path: Path, parts: Iterable[bytes] = ()
+) -> None:
+    """Write the file whole, or leave what was there. `parts` are the archives to keep in it."""
     # Only the main thread gets a KeyboardInterrupt, which within a write would crash HDF5.
     with ThreadPoolExecutor(1) as thread:
-        thread.submit(_write_result, result, keys, reasons, path).result()
+        thread.submit(_write_result, result, keys, reasons, path, parts).result()
     sync_folder(path.parent)  # before the checkpoint goes
 
 
-def _write_result(result: xr.Dataset, keys: Keys, reasons: dict[str, str], path: Path) -> None:
+def _write_result(
+    result: xr.Dataset, keys: Keys, reasons: dict[str, str], path: Path, parts: Iterable[bytes]
+) -> None:
     checked = {
         name: {"fletcher32": True}  # HDF5 then notices a damaged number
         for name, x in result.variables.items()
@@ -85,6 +94,38 @@ def _write_result(result: xr.Dataset, keys: Keys, reasons: dict[str, str], path:
         group.dimensions = {"key": len(keys), "byte": KEY.itemsize}
         group.create_variable("keys", ("key", "byte"), data=keys[:, None].view(np.uint8))
         group.attrs["reasons"] = json.dumps(reasons)
+        _write_parts(root, parts)
+
+
+def _write_parts(root: Any, parts: Iterable[bytes]) -> None:
+    """End to end in one variable, which grows so that one part at a time is in memory."""
+    group, ends = None, [0]
+    for part in parts:
+        if group is None:
+            group = root.create_group(_TRIALS)
+            group.dimensions = {"byte": None}
+            data = group.create_variable("bytes", ("byte",), np.uint8, chunks=(1 << 14,))
+        ends.append(ends[-1] + len(part))
+        group.resize_dimension("byte", ends[-1])
+        data[ends[-2] :] = np.frombuffer(part, np.uint8)
+    if group is not None:
+        group.dimensions["end"] = len(ends)
+        group.create_variable("ends", ("end",), data=np.array(ends, np.int64))
+
+
+def kept_archives(path: Path) -> Iterator[bytes]:
+    """The parts that a result keeps, each as the content of its file."""
+    with _opened(path) as file, h5py.File(file, "r") as root:
+        if _TRIALS in root:
+            for start, stop in itertools.pairwise(root[_TRIALS]["ends"][:].tolist()):
+                yield root[_TRIALS]["bytes"][start:stop].tobytes()
+
+
+def kept_parts(path: Path) -> Iterator[Part]:
+    """One that is damaged is left out, and so computed again."""
+    for content in kept_archives(path):
+        with suppress(DamagedError):
+            yield part_from(*parse_archive(io.BytesIO(content), path))
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -117,7 +117,7 @@ def test_bad_points_and_uneven_dimensions_survive_an_extension(out, simulated, a
 
 
 @pytest.mark.parametrize(
-    "change", [{"seed": 1}, {"trials": 2}, {"model.v_noise": 0}, {"grid.model.v_epsp": [0.5, 0.6]}]
+    "change", [{"seed": 1}, {"dt_ms": 0.2}, {"model.v_noise": 0}, {"grid.model.v_epsp": [0.5, 0.6]}]
 )
 @pytest.mark.parametrize("finished", [False, True])
 def test_a_run_that_would_lose_work_is_refused(grid, out, interrupted, change, finished):
@@ -182,6 +182,8 @@ def test_ctrl_c_waits_for_the_write_of_the_result(small, out, monkeypatch, asser
 
 def test_damaged_pieces_are_computed_again(grid, out, interrupted, simulated, assert_same):
     interrupted(3, grid, out)
+    for part in out.parent.glob("*.partial/*.part.npz"):
+        part.unlink()
     cut, emptied, _ = pieces(out)
     cut.write_bytes(cut.read_bytes()[:-100])
     emptied.write_bytes(b"")
