@@ -7,15 +7,15 @@ from .analysis.currents.analyze import CurrentsAnalysis as CurrentsAnalysis
 from .analysis.currents.analyze import analyze_currents as analyze_currents
 from .analysis.currents.analyze import compare_currents as compare_currents
 from .analysis.currents.cell_class import class_agreement as class_agreement
-from .analysis.direction.tuning import Tuning as Tuning
+from .analysis.direction.tuning import TuningAnalysis as TuningAnalysis
 from .analysis.direction.tuning import analyze_tuning as analyze_tuning
 from .analysis.estimate import Estimate as Estimate
 from .analysis.extracellular import extracellular_trace as extracellular_trace
 from .analysis.frequency import FrequencyTuning as FrequencyTuning
 from .analysis.frequency import analyze_frequency as analyze_frequency
-from .analysis.recoding.analyze import Recoding as Recoding
+from .analysis.recoding.analyze import RecodingAnalysis as RecodingAnalysis
 from .analysis.recoding.analyze import analyze_recoding as analyze_recoding
-from .analysis.relay import Relay as Relay
+from .analysis.relay import RelayAnalysis as RelayAnalysis
 from .analysis.relay import analyze_relay as analyze_relay
 from .bench import benchmark as benchmark
 from .data.recording import Recording as Recording
@@ -76,3 +76,4 @@ from .sweep.runner import run as run
 from .sweep.storage.store import open_result as open_result
 
 __version__: str
+from .models.relay import Relay as Relay

@@ -18,7 +18,14 @@ HERE = Path(__file__).parent
 REQUIRED = "required"
 PRIVATE_CONSTRUCTORS = {
     *("Bursts", "CurrentsAnalysis", "Estimate", "Explanation", "Fit", "FrequencyTuning"),
-    *("LinearNonlinear", "Recoding", "Recording", "Relay", "Simulation", "Tuning"),
+    *(
+        "LinearNonlinear",
+        "RecodingAnalysis",
+        "Recording",
+        "RelayAnalysis",
+        "Simulation",
+        "TuningAnalysis",
+    ),
     *("InputError", "LgnjaxWarning"),
 }
 

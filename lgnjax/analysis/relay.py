@@ -78,7 +78,7 @@ class PairedSpikes:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Relay:
+class RelayAnalysis:
     """The relay of a pair. Where there is no monosynaptic window, the measures are None."""
 
     pre: SpikeTrain
@@ -96,8 +96,8 @@ class Relay:
 
     def __repr__(self) -> str:
         if self.relayed is None:
-            return "Relay(unconnected)"
-        return f"Relay(lag {self.lag_ms:g} ms, efficacy {self.efficacy:.3f})"
+            return "RelayAnalysis(unconnected)"
+        return f"RelayAnalysis(lag {self.lag_ms:g} ms, efficacy {self.efficacy:.3f})"
 
     @property
     def efficacy(self) -> float | None:
@@ -147,7 +147,7 @@ def analyze_relay(
     *,
     window_ms: tuple[float, float] | None = None,
     silence_ms: float = 20.0,
-) -> Relay:
+) -> RelayAnalysis:
     """Find a pair's monosynaptic window, and measure its relay as Alexander et al. 2022 did.
 
     A retinal spike is relayed if a thalamic spike follows it at a lag within the window.
@@ -175,7 +175,7 @@ def analyze_relay(
     elif connected:
         window_ms, lag_ms = correlogram.window_ms(), correlogram.peak_ms
     else:
-        return Relay(pre, post, correlogram, connected, verdict, n_left_out=n_left_out)
+        return RelayAnalysis(pre, post, correlogram, connected, verdict, n_left_out=n_left_out)
 
     _check_cover(pre.times_s, post.times_s)
     low_ms, high_ms = map(float, window_ms)
@@ -185,7 +185,7 @@ def analyze_relay(
     opened, closed = (np.bincount(edge, minlength=len(post) + 1) for edge in (first, stop))
     before_ms = intervals_ms(pre)
     leads = 1 + np.flatnonzero(before_ms[:-1] + _ROUNDING_MS >= silence_ms)
-    return Relay(
+    return RelayAnalysis(
         pre,
         post,
         correlogram,

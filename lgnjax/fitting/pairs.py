@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lgnjax.analysis.relay import Relay, analyze_relay
+from lgnjax.analysis.relay import RelayAnalysis, analyze_relay
 from lgnjax.data.intervals import Relaid, endless, intersection
 from lgnjax.data.trains import SpikeTrain, common_s, with_gaps_of
 from lgnjax.data.units import converting_units
@@ -165,7 +165,9 @@ def _take_conduction(fixed: dict[str, float], start: dict[str, float], free: lis
     return adjusted({CONDUCTION: Bounded(1.0, 0.0, 25.0, scale=2.0)}, *asked)
 
 
-def _overlap(relay: Relay, shuffler: np.random.Generator | None) -> tuple[SpikeTrain, SpikeTrain]:
+def _overlap(
+    relay: RelayAnalysis, shuffler: np.random.Generator | None
+) -> tuple[SpikeTrain, SpikeTrain]:
     """Both trains from the first to the last retinal spike: outside, nothing drives the model."""
     pre_s, post_s = relay.pre.times_s, relay.post.times_s
     start_s, stop_s = pre_s[0], pre_s[-1] + _AFTER_LAST_S
@@ -184,7 +186,7 @@ def _overlap(relay: Relay, shuffler: np.random.Generator | None) -> tuple[SpikeT
     return pre, post
 
 
-def _notes(fit: Fit, relay: Relay) -> list[str]:
+def _notes(fit: Fit, relay: RelayAnalysis) -> list[str]:
     notes = [] if relay.connected else [f"{relay.verdict} It was fitted all the same."]
     facts = relay.summary()
     if facts["n_left_out"] or facts["n_observed_intervals"] > 1:

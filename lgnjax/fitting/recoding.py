@@ -5,7 +5,7 @@ from typing import Any
 
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.jackknife import unbiased
-from lgnjax.analysis.recoding.analyze import Code, Recoding
+from lgnjax.analysis.recoding.analyze import Code, RecodingAnalysis
 from lgnjax.analysis.recoding.ensembles import LEVEL, share
 from lgnjax.analysis.recoding.joint import JointSpace, averages
 from lgnjax.analysis.relay import analyze_relay
@@ -47,7 +47,7 @@ class Explanation:
 
 @converting_units
 def explain_recoding(
-    recoding: Recoding, *, window_ms: tuple[float, float] | None = None, seed: int = 0
+    recoding: RecodingAnalysis, *, window_ms: tuple[float, float] | None = None, seed: int = 0
 ) -> dict[str, Explanation]:
     """Fit ``null``, ``isi`` and ``summation`` to a pair, and analyse what each makes of its input.
 
@@ -74,7 +74,7 @@ def explain_recoding(
     return {name: _explanation(recoding, train) for name, train in trains.items()}
 
 
-def _explanation(recoding: Recoding, train: SpikeTrain) -> Explanation:
+def _explanation(recoding: RecodingAnalysis, train: SpikeTrain) -> Explanation:
     space, lagged = recoding.space, recoding.space.lagged
     counts, (retinal, thalamic) = lagged.counts(train), (x.counts for x in recoding.codes.values())
     pre, post, model = (space.bits(each) for each in (retinal, thalamic, counts))

@@ -7,7 +7,7 @@ import numpy as np
 
 from lgnjax.analysis.frequency import analyze_frequency
 from lgnjax.analysis.recoding.analyze import analyze_recoding
-from lgnjax.analysis.relay import Relay, analyze_relay
+from lgnjax.analysis.relay import RelayAnalysis, analyze_relay
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.errors import InputError, warn
 from lgnjax.io import read_recording, read_stimulus
@@ -43,7 +43,7 @@ def measure_pair(file: Path, pre: str, post: str, window_pixels: int) -> dict[st
     return measures
 
 
-def _relay(relay: Relay) -> dict[str, float]:
+def _relay(relay: RelayAnalysis) -> dict[str, float]:
     if relay.relayed is None or relay.paired is None:
         raise InputError(relay.verdict)
     intervals_ms, relayed = np.diff(relay.pre.times_s) * 1000, relay.relayed[1:]
@@ -56,13 +56,13 @@ def _relay(relay: Relay) -> dict[str, float]:
     return measures
 
 
-def _frequency(relay: Relay, stimulus: Stimulus) -> dict[str, float]:
+def _frequency(relay: RelayAnalysis, stimulus: Stimulus) -> dict[str, float]:
     tunings = analyze_frequency(relay.pre, relay.post, stimulus).tunings
     pre_hz, post_hz = (tunings[cell].measures["preferred_hz"] for cell in ("pre", "post"))
     return {"preferred_shift_octaves": math.log2(post_hz / pre_hz)}
 
 
-def _recoding(relay: Relay, stimulus: Stimulus, window_pixels: int) -> dict[str, float]:
+def _recoding(relay: RelayAnalysis, stimulus: Stimulus, window_pixels: int) -> dict[str, float]:
     facts = analyze_recoding(
         relay.pre, relay.post, stimulus, window_pixels=window_pixels, delay_ms=relay.lag_ms or 0
     ).summary()

@@ -31,7 +31,7 @@ from lgnjax.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuning:
+class TuningAnalysis:
     """A cell's response by condition. Each measure has `value`, `sd`, `low` and `high`.
 
     Where the conditions are not directions, `dsi`, `preferred_deg` and `dsi_burst` are None.
@@ -53,8 +53,8 @@ class Tuning:
 
     def __repr__(self) -> str:
         if self.dsi is None:
-            return f"Tuning({len(self.conditions)} conditions)"
-        return f"Tuning({len(self.conditions)} directions, DSi {self.dsi.value:.3f})"
+            return f"TuningAnalysis({len(self.conditions)} conditions)"
+        return f"TuningAnalysis({len(self.conditions)} directions, DSi {self.dsi.value:.3f})"
 
     def summary(self) -> dict[str, Any]:
         best_bursts = Estimate(*(x[self.best] for x in self.burst_rate_hz))
@@ -86,7 +86,7 @@ def analyze_tuning(
     silence_ms: float = 50.0,
     interval_ms: float = 5.0,
     seed: int = 0,
-) -> Tuning:
+) -> TuningAnalysis:
     """The rates of spikes and of bursts in each condition and, for directions, their DSi.
 
     DSi = |Σ r exp(iφ)| / Σ r, over the directions φ and their rates r. Intervals come from a
@@ -125,7 +125,7 @@ def analyze_tuning(
             "preferred_deg": bootstrapped_angles(preferred_deg),
             "dsi_burst": bootstrapped(selectivity(burst_rates_hz, repeats.conditions)[0]),
         }
-    return Tuning(
+    return TuningAnalysis(
         conditions=repeats.conditions,
         n_trials=np.bincount(repeats.index),
         n_blank_trials=len(trials) - len(with_stimulus),

@@ -84,7 +84,7 @@ class Code:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recoding:
+class RecodingAnalysis:
     """The recoding by one pair. What belongs to a cell has the keys ``"pre"`` and ``"post"``."""
 
     trains: dict[str, SpikeTrain]
@@ -101,7 +101,7 @@ class Recoding:
 
     def __repr__(self) -> str:
         pre, post = self.pre_bits_per_spike, self.post_bits_per_spike
-        return f"Recoding({pre:.2f} to {post:.2f} bits a spike)"
+        return f"RecodingAnalysis({pre:.2f} to {post:.2f} bits a spike)"
 
     @property
     def pre_bits_per_spike(self) -> float:
@@ -168,7 +168,7 @@ def analyze_recoding(
     rings: bool = False,
     delay_ms: float = 0.0,
     seed: int = 0,
-) -> Recoding:
+) -> RecodingAnalysis:
     """Find a pair's joint feature space, and the information in its spikes and pairs of spikes.
 
     The space is the plane of the two spike-triggered averages. Features are fitted on all but one
@@ -222,7 +222,7 @@ def analyze_recoding(
         unseen_bits = _headline({k: {s: unbiased(x) for s, x in v} for k, v in bits.items()})
     pictures = dict(zip(FEATURES, lagged.picture(space.features.swapaxes(0, 1)), strict=True))
     del pictures["irrelevant"]
-    return Recoding(
+    return RecodingAnalysis(
         trains={"pre": pre, "post": post},
         peak=peak,
         space=space,

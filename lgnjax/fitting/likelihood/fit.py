@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, logit
 
 from lgnjax.analysis.estimate import Estimate
-from lgnjax.analysis.relay import Relay
+from lgnjax.analysis.relay import RelayAnalysis
 from lgnjax.data.trains import common_s
 from lgnjax.errors import InputError, unknown, warn
 from lgnjax.fitting.bounds import (
@@ -48,7 +48,7 @@ _NO_DEPRESSION = {"depression": 0.0, "tau_recovery_ms": 100.0}
 
 
 def fit_relay(
-    relay: Relay,
+    relay: RelayAnalysis,
     model: str,
     settings: Settings,
     *,
@@ -235,7 +235,7 @@ def _loss(
     return (surprise.sum() + predictor.penalty(values)) / relayed.size
 
 
-def _background(relay: Relay, fixed: dict[str, float]) -> Estimate:
+def _background(relay: RelayAnalysis, fixed: dict[str, float]) -> Estimate:
     """The rate of the thalamic spikes that relay nothing; taken out of `fixed` if it is there."""
     if "background_hz" in fixed:
         rate_hz = Adaptive.checked("background_hz", fixed.pop("background_hz"))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.analysis.estimate import Estimate
-from lgnjax.analysis.recoding.analyze import Recoding
+from lgnjax.analysis.recoding.analyze import RecodingAnalysis
 from lgnjax.analysis.recoding.ensembles import LEVEL
 from lgnjax.analysis.recoding.istac import MOST_DIMENSIONS
 from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, SHORT_MS
@@ -26,7 +26,7 @@ _SHOWN = ("presynaptic", "gained", "postsynaptic", "lost")
 _MOST_DOTS = 1500
 
 
-def recoding_text(result: Recoding, models: Mapping[str, "Explanation"]) -> str:
+def recoding_text(result: RecodingAnalysis, models: Mapping[str, "Explanation"]) -> str:
     facts = result.summary()
     found = (
         "A feature is gained" if result.gained_significant else "No gained feature is significant"
@@ -73,7 +73,7 @@ def recoding_text(result: Recoding, models: Mapping[str, "Explanation"]) -> str:
     return "\n".join(lines + result.notes)
 
 
-def _cell_rows(result: Recoding) -> list[list[str]]:
+def _cell_rows(result: RecodingAnalysis) -> list[list[str]]:
     def dimensions(cell: str) -> str:
         n = result.subspaces[cell].n_dimensions if result.subspaces else "-"
         return f"{n} or more" if n == MOST_DIMENSIONS else str(n)
@@ -125,7 +125,9 @@ def _text(estimate: Estimate) -> str:
     return f"{value:z.{decimals}f} ± {sd:.{decimals}f}"
 
 
-def recoding_figure(result: Recoding, models: Mapping[str, "Explanation"] | None = None) -> Figure:
+def recoding_figure(
+    result: RecodingAnalysis, models: Mapping[str, "Explanation"] | None = None
+) -> Figure:
     """Receptive fields, the ensembles in the joint space, the polar plot, and synergy."""
     layout: Any = [
         [*_SHOWN, "course", "course"],
@@ -156,7 +158,7 @@ def recoding_figure(result: Recoding, models: Mapping[str, "Explanation"] | None
         return figure
 
 
-def _fields(axes: Mapping[Any, Axes], result: Recoding) -> None:
+def _fields(axes: Mapping[Any, Axes], result: RecodingAnalysis) -> None:
     lagged = result.space.lagged
     rows, cols = lagged.window
     extent = (cols.start - 0.5, cols.stop - 0.5, rows.stop - 0.5, rows.start - 0.5)
@@ -179,7 +181,7 @@ def _fields(axes: Mapping[Any, Axes], result: Recoding) -> None:
     axes["course"].legend(fontsize=8)
 
 
-def _ensembles(dots: Axes, marginal: Axes, result: Recoding) -> None:
+def _ensembles(dots: Axes, marginal: Axes, result: RecodingAnalysis) -> None:
     x, random = result.space.x[:, :2], np.random.default_rng(0)
     ensembles: list[tuple[str, str, Any]] = [("all frames", "0.45", np.ones(len(x)))]
     ensembles += [(*_CELLS[cell], code.counts) for cell, code in result.codes.items()]
@@ -200,7 +202,7 @@ def _ensembles(dots: Axes, marginal: Axes, result: Recoding) -> None:
     marginal.set_title("Presynaptic (solid) and gained (dashed)")
 
 
-def _polar(axes: Axes, result: Recoding) -> None:
+def _polar(axes: Axes, result: RecodingAnalysis) -> None:
     for cell, code in result.codes.items():
         colour, whole = _CELLS[cell][1], np.full(DIRECTIONS_DEG.size, code.bits["joint"].value)
         draw_polar(axes, DIRECTIONS_DEG, whole, color=colour, lw=3, alpha=0.25)
@@ -210,7 +212,7 @@ def _polar(axes: Axes, result: Recoding) -> None:
     axes.set_xlabel("lines: Gaussian; dots: histogram; circles: joint space", fontsize=8)
 
 
-def _synergy(axes: Mapping[Any, Axes], result: Recoding) -> None:
+def _synergy(axes: Mapping[Any, Axes], result: RecodingAnalysis) -> None:
     times_ms = result.space.interspike_ms
     for cell, code in result.codes.items():
         label, colour = _CELLS[cell]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lgnjax.analysis.relay import IntervalCurve, Relay, wilson_interval
+from lgnjax.analysis.relay import IntervalCurve, RelayAnalysis, wilson_interval
 from lgnjax.report.style import log_axis, new_figure
 from lgnjax.report.text import columns
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def relay_text(relay: Relay) -> str:
+def relay_text(relay: RelayAnalysis) -> str:
     facts = relay.summary()
     rows = [("spikes", "{n_pre} retinal, {n_post} thalamic".format(**facts))]
     if facts["n_left_out"] or facts["n_observed_intervals"] > 1:
@@ -57,7 +57,7 @@ def _share(facts: dict[str, Any], name: str) -> str:
     return "{:.3f} (95%: {:.3f} to {:.3f})".format(facts[name], *facts[f"{name}_interval"])
 
 
-def relay_figure(relay: Relay) -> "Figure":
+def relay_figure(relay: RelayAnalysis) -> "Figure":
     """The correlogram, efficacy against interval, and paired-spike efficacy."""
     n_panels = 1 if relay.relayed is None else 3
     with new_figure(1.5 + 3.2 * n_panels, 3.4) as figure:
@@ -65,7 +65,7 @@ def relay_figure(relay: Relay) -> "Figure":
     return figure
 
 
-def _draw(axes: Sequence["Axes"], relay: Relay) -> None:
+def _draw(axes: Sequence["Axes"], relay: RelayAnalysis) -> None:
     correlogram = relay.correlogram
     axes[0].stairs(correlogram.counts, correlogram.edges_ms, fill=True, color="0.25")
     axes[0].axhline(correlogram.threshold, color="C4", lw=0.8, label="baseline + 3 SD")

@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lgnjax.analysis.direction.tuning import Tuning
+from lgnjax.analysis.direction.tuning import TuningAnalysis
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.report.curves import polar_curve
 from lgnjax.report.style import COLOURS, log_axis, new_figure
 from lgnjax.report.text import columns
 
 
-def tuning_text(tuning: Tuning) -> str:
+def tuning_text(tuning: TuningAnalysis) -> str:
     blanks = f", and {tuning.n_blank_trials} blank ones left out" if tuning.n_blank_trials else ""
     if tuning.n_unobserved_trials:
         blanks += f"; {tuning.n_unobserved_trials} more were not wholly observed, and are left out"
@@ -37,7 +37,7 @@ def tuning_text(tuning: Tuning) -> str:
     return f"{columns(rows)}\n\n{columns(table)}"
 
 
-def tuning_figure(tuning: Tuning) -> Figure:
+def tuning_figure(tuning: TuningAnalysis) -> Figure:
     panels = (
         ("Spikes", tuning.rate_hz, tuning.dsi, COLOURS[0]),
         ("Bursts", tuning.burst_rate_hz, tuning.dsi_burst, COLOURS[1]),
@@ -56,7 +56,7 @@ def tuning_figure(tuning: Tuning) -> Figure:
         return figure
 
 
-def _curve(axes: Axes, tuning: Tuning, rate_hz: Estimate, colour: str) -> None:
+def _curve(axes: Axes, tuning: TuningAnalysis, rate_hz: Estimate, colour: str) -> None:
     x, are_names = tuning.conditions, tuning.conditions.dtype.kind == "U"
     axes.errorbar(x, rate_hz.value, rate_hz.sd, fmt="o" if are_names else "o-", color=colour)
     axes.set(xlabel="condition", ylabel="rate (Hz)", ylim=(0, None))
@@ -64,7 +64,7 @@ def _curve(axes: Axes, tuning: Tuning, rate_hz: Estimate, colour: str) -> None:
         log_axis(axes.xaxis)
 
 
-def _names(tuning: Tuning) -> list[str]:
+def _names(tuning: TuningAnalysis) -> list[str]:
     unit = "" if tuning.dsi is None else "°"
     return [x if isinstance(x, str) else f"{x:g}{unit}" for x in tuning.conditions]
 
