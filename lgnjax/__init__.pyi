@@ -64,6 +64,7 @@ from .models.conductance import Conductance as Conductance
 from .models.eif import EIF as EIF
 from .models.ifb import IFB as IFB
 from .models.interval import IntervalFilter as IntervalFilter
+from .models.relay import Relay as Relay
 from .models.summation import Summation as Summation
 from .report.document import write_report as write_report
 from .report.figures import plot as plot
@@ -76,4 +77,3 @@ from .sweep.runner import run as run
 from .sweep.storage.store import open_result as open_result
 
 __version__: str
-from .models.relay import Relay as Relay

@@ -15,7 +15,7 @@ import lgnjax
 def results_have_their_types() -> None:
     pair = assert_type(lgnjax.read_recording("pair.mat"), lgnjax.Recording)
     pre = assert_type(pair.train("retina"), lgnjax.SpikeTrain)
-    assert_type(lgnjax.analyze_relay(pre, pre), lgnjax.Relay)
+    assert_type(lgnjax.analyze_relay(pre, pre), lgnjax.RelayAnalysis)
     assert_type(lgnjax.fit_pair(pre, pre), lgnjax.Fit)
     assert_type(lgnjax.simulate(lgnjax.Adaptive(v_epsp=0.5), pre), lgnjax.Simulation)
     assert_type(lgnjax.run("information"), xr.Dataset)
