@@ -15,7 +15,8 @@ RecordingFile = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="A recording: text, xlsx, NumPy, MATLAB, HDF5, NWB, ABF or a Kilosort folder.",
+        help="A recording: text, xlsx, NumPy, MATLAB, HDF5, NWB, a sorter's folder, or a file "
+        "that Neo reads (.abf, .nex, .plx, .smr, Blackrock, Neuralynx, ...).",
     ),
 ]
 TimeUnit = Annotated[

@@ -1,5 +1,6 @@
 """``lgnjax inspect`` and ``lgnjax fetch``."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -82,6 +83,10 @@ def _source(name: str) -> str:
     return f", in {name}" if name else ""
 
 
+def _cell(value: float | None, style: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, style)
+
+
 def _train_rows(summary: dict[str, Any]) -> list[str]:
     """Plain columns, so that no name is ever cut or wrapped."""
     trains, span = summary["trains"], [[summary["start_s"], summary["stop_s"]]]
@@ -93,7 +98,7 @@ def _train_rows(summary: dict[str, Any]) -> list[str]:
             for name, intervals in summary["observed_s"].items()
         }
     rows = [["train", *formats]] + [
-        [name, *("-" if train[k] is None else format(train[k], f) for k, f in formats.items())]
+        [name, *(_cell(train[key], style) for key, style in formats.items())]
         for name, train in trains.items()
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

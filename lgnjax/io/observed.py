@@ -1,7 +1,7 @@
 """The time in which each train of a source was observed: as stated, or else as its spikes show."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from lgnjax.io.columns.cells import is_whole
 from lgnjax.io.columns.clock import DAY_S
 
 Times = Mapping[str, NDArray[np.float64]]
+LineOf = Callable[[str, float], int | None]  # the line that holds a time of a train
 
 ALWAYS = window(None, None)
 _LEAST_SPIKES = 10  # to call a stretch empty
@@ -45,14 +46,17 @@ class Span:
     def outside(self, where: str, first_s: float, last_s: float) -> InputError:
         ends = {"--start-s": self.start_s, "--stop-s": self.stop_s}
         flags = " ".join(f"{flag} {end:g}" for flag, end in ends.items() if end is not None)
+        remedy = "Give seconds within that time."
+        if first_s <= self.window[0, 0] and self.window[0, 1] <= last_s:
+            remedy = "That stretch falls in a gap; lgnjax inspect --json lists the observed time."
         return InputError(
             f"With {flags}, nothing is left of {where}, which runs from {first_s:.10g} to "
-            f"{last_s:.10g} s. Give seconds within that time."
+            f"{last_s:.10g} s. {remedy}"
         )
 
 
 def observe(
-    times: Times, stated: Mapping[str, Intervals | None], span: Span, where: str
+    times: Times, stated: Mapping[str, Intervals | None], span: Span, where: str, line_of: LineOf
 ) -> dict[str, tuple[NDArray[np.float64], Intervals]]:
     """For each train, the spikes that fall in its observed time, and that time.
 
@@ -83,7 +87,7 @@ def observe(
     if span != Span() and any(map(len, inside.values())) and not any(map(len, kept.values())):
         warn(str(span.outside(where, *whole)))
     if all(np.array_equal(each, ALWAYS) for each in limits.values()):
-        _warn_if_mostly_empty(kept, start, stop, span, where)
+        _warn_if_mostly_empty(kept, start, stop, span, where, line_of)
     return {n: (_within(observed[n], t), observed[n]) for n, t in kept.items()}
 
 
@@ -107,14 +111,21 @@ def _shared_ends(times: Times, limits: Mapping[str, Intervals]) -> tuple[float, 
     return min(ends), max(ends)
 
 
-def _warn_if_mostly_empty(times: Times, start: float, stop: float, span: Span, where: str) -> None:
+def _warn_if_mostly_empty(
+    times: Times, start: float, stop: float, span: Span, where: str, line_of: LineOf
+) -> None:
     """Name what stretches a guessed span: a placeholder, stray times, or a gap."""
+
+    def place(time_s: float) -> str:
+        name = next(name for name, train in times.items() if time_s in train)
+        return f"{name!r}" + (f" (line {line})" if (line := line_of(name, time_s)) else "")
+
     if start == stop or (span.start_s is not None and span.stop_s is not None):
         return
     if span.start_s is None and (placeholder := _placeholder(times, stop)) is not None:
         warn(
             f"The only negative time in {where} is {placeholder:g} s, in train "
-            f"{_holder(times, placeholder)!r}, and it counts as a spike. If it stands for a "
+            f"{place(placeholder)}, and it counts as a spike. If it stands for a "
             "missing value, delete it or pass --start-s 0."
         )
         return
@@ -138,8 +149,10 @@ def _warn_if_mostly_empty(times: Times, start: float, stop: float, span: Span, w
     gap = f"no spike falls between {spikes[widest] - gaps[widest]:.9g} and {spikes[widest]:.9g} s"
     strays = np.r_[spikes[:first], spikes[end:]]
     if 0 < strays.size <= max(len(times), 3):
-        shown = ", ".join(f"{t:.9g} s in {_holder(times, t)!r}" for t in strays[:3])
+        shown = ", ".join(f"{t:.9g} s in {place(t)}" for t in strays[:3])
         gap += f", and {shown} may be no spike, but a count, a total or a slip"
+    else:
+        gap += f", the time of a spike in {place(spikes[widest])}"
     flags = []
     if (long <= first).any():
         flags.append(f"--start-s {math.floor(spikes[first] * 1000) / 1000:.12g}")
@@ -159,7 +172,3 @@ def _placeholder(times: Times, stop: float) -> float | None:
         return None
     is_unlikely = -negative[0] > stop or sum(map(len, times.values())) >= _LEAST_SPIKES
     return float(negative[0]) if is_unlikely else None
-
-
-def _holder(times: Times, time_s: float) -> str:
-    return next(name for name, train in times.items() if time_s in train)

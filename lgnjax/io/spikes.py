@@ -29,6 +29,7 @@ from lgnjax.io.containers.variables import (
 from lgnjax.io.files import FORMAT_NAMES, NEO_READERS, TABLES, AbsentError, kind_of, locate
 from lgnjax.io.observed import Span, observe
 from lgnjax.io.tables.read import parse_choices, read_tables
+from lgnjax.io.tables.stacked import unstacked
 
 
 def read_recording(
@@ -99,9 +100,12 @@ def _trains_in_sheets(file: Path, kind: str, part: str, clock: Clock) -> list[Ra
     found, absent = {}, []
     for table in tables:
         try:
-            found[table.sheet] = trains_in_table(table, unit_of(table).or_in(heading(table.sheet)))
+            trains = trains_in_table(table, unit_of(table).or_in(heading(table.sheet)))
         except AbsentError as error:
             absent.append(error)
+            continue
+        trains = unstacked(table, trains)
+        found[table.sheet] = [t if table.is_as_written else replace(t, lines=None) for t in trains]
     if not found:
         raise absent[0]
     if len(found) > 1:
@@ -132,7 +136,15 @@ def _assemble(
     _check_assumed([t for t in found if not units[t.unit].name], times, list(units.values()), where)
     trains, unsorted = {}, []
     stated_s = {train.name: train.observed_s for train in found}
-    for name, (values, observed) in observe(times, stated_s, span, where).items():
+
+    def line_of(name: str, time_s: float) -> int | None:
+        train = next(train for train in found if train.name == name)
+        if train.lines is None:
+            return None
+        rows = np.flatnonzero(units[train.unit].to_seconds(train.lines.values) == time_s)
+        return train.lines.first + int(rows[0])
+
+    for name, (values, observed) in observe(times, stated_s, span, where, line_of).items():
         trains[name] = SpikeTrain(values, observed_s=observed)
         if (values[1:] < values[:-1]).any():
             unsorted.append(name)

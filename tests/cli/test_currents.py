@@ -84,3 +84,11 @@ def test_refuses(cli, cells, flags, message):
 
 def test_never_writes_over_the_trace(cli, cells):
     assert "is an input" in cli("analyze", "currents", cells[0], "--events", cells[0]).stderr
+
+
+def test_a_short_export_is_called_short(cli, tmp_path):
+    rows = "".join(f"{k / 10_000},{-40 - k % 7}\n" for k in range(100))
+    (file := tmp_path / "short.csv").write_text(f"time_s,current_pa\n{rows}")
+    said = " ".join(cli("analyze", "currents", str(file)).stderr.split())
+    assert "(100 samples at 10000 Hz)" in said
+    assert said.endswith("Give a longer recording.")

@@ -25,7 +25,7 @@ def observed(source):
     ("times", "named"),
     [
         (np.r_[CELL, 200], "200 s in 'spikes'"),
-        (np.r_[CELL, 45, 80], "45 s in 'spikes', 80 s"),
+        (np.r_[CELL, 45, 80], r"45 s in 'spikes' \(line 202\), 80 s"),
         (np.r_[CELL, 9999.5], "9999.5 s in 'spikes'"),
         (CELL + 3600, "between 0 and 3600"),
         (np.r_[0, CELL + 3600], "between 0 and 3600"),

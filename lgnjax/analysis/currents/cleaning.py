@@ -110,9 +110,12 @@ def _check(trace: Trace) -> None:
             f"{_LEAST_RATE_HZ:g} Hz. Check the unit of its times (--time-unit)."
         )
     if trace.duration_s < _LEAST_MS / 1000:
+        sweeps, samples = trace.values.shape
+        swapped = " If sweeps and samples are swapped, transpose them." * (sweeps > samples)
         raise InputError(
-            f"A sweep lasts {1000 * trace.duration_s:g} ms, but at least {_LEAST_MS:g} ms are "
-            "needed. Check the sample rate, and that the values are [sweep, sample]."
+            f"A sweep lasts {1000 * trace.duration_s:g} ms ({samples} samples at "
+            f"{trace.rate_hz:g} Hz), but finding events takes at least {_LEAST_MS:g} ms. "
+            f"Give a longer recording.{swapped}"
         )
 
 

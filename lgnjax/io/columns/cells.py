@@ -105,6 +105,13 @@ class Signal(NamedTuple):
     unit: str | None
 
 
+class Lines(NamedTuple):
+    """The numbers of a column, one for each line of a file from the line `first`."""
+
+    first: int
+    values: NDArray[Any]
+
+
 @dataclass(eq=False)
 class Column:
     """A named column of an array or a file, with NaN or blanks where cells are empty."""
@@ -136,6 +143,10 @@ class Column:
     def head(self, count: int) -> list[str]:
         """The first cells."""
         return [str(cell) for cell in self.data[:count]]
+
+    @property
+    def lines(self) -> Lines | None:
+        return None
 
     @property
     def has_fractions(self) -> bool:
@@ -185,6 +196,10 @@ class TextColumn(Column):
             values[row : row + part.size] = part
             row += part.size
         return values
+
+    @property
+    def lines(self) -> Lines | None:
+        return Lines(self.first_line, self.numbers)
 
     @property
     def has_fractions(self) -> bool:
@@ -239,6 +254,8 @@ class Table:
     chosen: dict[str, list[Column]] = field(default_factory=dict)  # by the user, under each role
     cut_short: bool = False  # the last line is incomplete
     sheet: str = ""
+    comments: dict[int, str] = field(default_factory=dict)  # by their line
+    is_as_written: bool = True  # False if an export was rearranged, which moves its lines
     signals: dict[Column, Signal] = field(default_factory=dict)
     part: str = ""  # what a further choice of columns must follow, as in ``Sheet2/`` or ``time=2,``
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lgnjax.errors import InputError, warn
 from lgnjax.io.columns.cells import (
     Column,
+    Lines,
     Table,
     counts_rows,
     is_steady,
@@ -55,6 +56,7 @@ class RawTrain:
     unit: Unit = field(default_factory=Unit)
     alias: str = ""  # another name that selects it
     observed_s: NDArray[np.float64] | None = None  # [n, 2]: each interval's start and stop
+    lines: Lines | None = None  # the column of a text file that holds the times
 
 
 def unit_of(table: Table) -> Unit:
@@ -245,7 +247,7 @@ def _labelled(table: Table, time: Column, labels: list[Column], unit: Unit) -> l
         )
     unit = unit.or_in(time.heading)
     if not labels:
-        return [RawTrain(ONLY_TRAIN, time.numbers, unit)]
+        return [RawTrain(ONLY_TRAIN, time.numbers, unit, lines=time.lines)]
     names, codes = label_names(labels[0], report=True)
     for column in labels[1:]:
         inner, inner_codes = label_names(column, report=True)
@@ -254,6 +256,7 @@ def _labelled(table: Table, time: Column, labels: list[Column], unit: Unit) -> l
         names = ["/".join(part) if any(part) else "" for part in parts]
     trains = split_by_label(time.numbers, names, codes, unit)
     for train in trains:
+        train.lines = time.lines
         is_total = fold(train.name) in TOTALS and train.times.size == 1
         if is_total and f"'{train.name}" not in labels[0].labels[0]:
             warn(f"The row {train.name!r} of {table.where} is no spike, and is left out.")
@@ -287,7 +290,7 @@ def _side_by_side(table: Table, columns: list[Column], unit: Unit, first: int) -
         elif not name or counts[name] > 1:
             name = title or str(table.columns.index(column) + first)
         times = column.numbers if len(columns) == 1 else _unpadded(column.numbers, name, table)
-        trains.append(RawTrain(name, times, unit.or_in(column.heading), alias=title))
+        trains.append(RawTrain(name, times, unit.or_in(column.heading), title, lines=column.lines))
     return trains
 
 

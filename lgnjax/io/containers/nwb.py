@@ -31,8 +31,8 @@ def type_of(data: Variable) -> str:
 
 def means_units(tree: Tree, part: str) -> bool:
     """Whether spikes at `part` can only be those of a units table, and no other array."""
-    if part in tree.variables:
-        return False
+    if part in tree.variables:  # this one array holds the spikes of every unit, end to end
+        return part.endswith("/spike_times") and f"{part}_index" in tree.variables
     return not part or part.startswith("stimulus") or bool(_units_tables(tree, part))
 
 
@@ -45,7 +45,7 @@ def _units_tables(tree: Tree, part: str) -> list[str]:
 
 def trains_in_units(tree: Tree, part: str, clock: Clock) -> list[RawTrain]:
     """The rows of the units table, by their names if they have any, and otherwise by id."""
-    paths = _units_tables(tree, part)
+    paths = _units_tables(tree, part.removesuffix("/spike_times"))
     if not paths:
         raise AbsentError(f"{tree.where} has no units table with spike times.")
     if len(paths) > 1:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lgnjax.data.intervals import as_intervals, intersection
 from lgnjax.errors import InputError
-from lgnjax.io.columns.cells import to_label
+from lgnjax.io.columns.cells import is_steady, to_label
 from lgnjax.io.columns.clock import Unit
 from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain, split_by_label
 from lgnjax.io.containers.reader import open_tree
@@ -32,7 +32,9 @@ def is_pynapple(tree: Tree) -> bool:
 
 def trains_of_library(tree: Tree, part: str) -> list[RawTrain]:
     """The trains, if the file is laid out as one of the libraries saves it; otherwise none."""
-    if not part and is_pynapple(tree):
+    if part in ("", "t") and is_pynapple(tree):
+        if part and as_text(tree.variables["type"].values) != "Ts":
+            return []
         return _pynapple(tree)
     if not part and {"unit_ids", "sampling_frequency", "num_segment"} <= tree.variables.keys():
         return _sorting_archive(tree)
@@ -51,7 +53,9 @@ def _pynapple(tree: Tree) -> list[RawTrain]:
         trains = _by_id(times, index, keys, unit, tree.where)
     elif kind == "Ts":
         trains = [RawTrain("t", times, unit, alias=ONLY_TRAIN)]
-    else:  # the values are a signal, or the labels of a flattened group
+    elif times.size > 20 and is_steady(times, 0.05):
+        raise AbsentError(f"{tree.where} holds a sampled signal, not spike times.")
+    else:  # the values measure each spike, or are the labels of a flattened group
         series = Tree({name: saved[name] for name in ("t", "d")}, tree.where)
         trains = [replace(train, unit=unit) for train in trains_in_tree(series, "")]
     support = np.column_stack([saved["start"].values, saved["end"].values])
@@ -100,14 +104,19 @@ def trains_in_sorting(folder: Path) -> list[RawTrain]:
 
 
 def by_segment(segments: list[list[RawTrain]]) -> list[RawTrain]:
-    """Segments have clocks of their own, so each of several gives trains such as ``seg0/3``."""
+    """Segments have clocks of their own, so each of several gives trains such as ``seg0/3``.
+
+    A segment that states no ends runs from zero to its own last spike.
+    """
     if len(segments) == 1:
         return segments[0]
-    return [
-        replace(train, name=f"seg{number}/{train.name}")
-        for number, trains in enumerate(segments)
-        for train in trains
-    ]
+    named = []
+    for number, trains in enumerate(segments):
+        last_s = max((t.unit.to_seconds(t.times).max(initial=0) for t in trains), default=0)
+        for train in trains:
+            observed = np.array([[0.0, last_s]]) if train.observed_s is None else train.observed_s
+            named.append(replace(train, name=f"seg{number}/{train.name}", observed_s=observed))
+    return named
 
 
 def _neo(tree: Tree, found: list[Variable]) -> list[RawTrain]:

@@ -1,6 +1,7 @@
 """NumPy, HDF5 and MATLAB files as flat maps from paths to arrays that load on demand."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -18,6 +19,9 @@ MAX_DEPTH = 16
 _RATE_NAMES = {"fs", "sr", "srate", "samplerate", "samplingrate", "samplingfrequency"}
 _HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "1/s": 1.0, "1/ms": 1e3, "1/us": 1e6}
 _NWB_LINKS = ("electrode", "indexed_images", "indexed_timeseries")
+_SCALED_TIME = re.compile(
+    r"\d[\d.e/+-]*[\s*]*([mun]?s|(milli|micro)?sec(ond)?s?)"
+)  # as in "0.1 ms"
 _UNIT_NAMES = {"timeunit", "timeunits", "unit", "units"}
 
 
@@ -165,6 +169,9 @@ class Tree:
             said = self.setting(variable, names)
             if isinstance(said, str) and fold(said) in TIME_UNITS:
                 unit = Unit(TIME_UNITS[fold(said)], f"stated in the file as {said!s}", unit.rate_hz)
+                break
+            if isinstance(said, str) and _SCALED_TIME.fullmatch(fold(said)):
+                unit = Unit(rate_hz=unit.rate_hz, unread=said)
                 break
         for name in variable.path.split("/"):
             unit = unit.or_in(heading(name))

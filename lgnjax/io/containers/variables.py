@@ -19,7 +19,7 @@ _CELLS = SPIKE | {"retina", "retinal", "rgc", "lgn", "pre", "post"}
 _CELLS |= {"unit", "cell", "neuron", "train"}
 # What is measured of each spike, and says nothing of whose it is.
 _MEASURES = frozenset({"amp", "amps", "amplitude", "amplitudes", "peak", "valley", "width"})
-_MEASURES |= {"energy", "depth", "depths", "frame", "frames"}
+_MEASURES |= {"energy", "frame", "frames"}
 
 
 def trains_in_tree(tree: Tree, part: str) -> list[RawTrain]:
@@ -49,6 +49,7 @@ def trains_in_tree(tree: Tree, part: str) -> list[RawTrain]:
                 f"In {tree.where}, {variable.path} does not look like spike times and is left out. "
                 f"To read it, add :{variable.path} to the file's name."
             )
+    trains = _without_counts(tree, trains, part)
     for parent, members_found in labelled.items():
         for train in members_found:
             if len(labelled) > 1:
@@ -63,6 +64,25 @@ def trains_in_tree(tree: Tree, part: str) -> list[RawTrain]:
         if path.startswith(part) and not any(heading(name).is_side for name in path.split("/")):
             warn(f"In {tree.where}, {path} is {why}.")
     return trains
+
+
+def _without_counts(tree: Tree, trains: list[RawTrain], part: str) -> list[RawTrain]:
+    """Leave out whole numbers far beyond the times: the same spikes in samples, or their totals."""
+    unstated = [t for t in trains if not t.unit.name and not np.isnan(t.times).all()]
+    ends = [np.nanmax(t.times) for t in unstated if t.times.size >= 20 and not is_whole(t.times)]
+    far = {
+        t.name: t.alias
+        for t in unstated
+        if ends and t.alias != part and is_whole(t.times) and np.nanmax(t.times) > 5 * max(ends) > 0
+    }
+    if far:
+        first = next(iter(far))
+        warn(
+            f"In {tree.where}, {first}{f' and {len(far) - 1} more' * (len(far) > 1)} would be "
+            "whole numbers far beyond the other times, as samples or counts are, and so are left "
+            f"out. To read one, add :{far[first] or first.rpartition('/')[0]} to the file's name."
+        )
+    return [train for train in trains if train.name not in far]
 
 
 def is_named_as_train(variable: Variable) -> bool:
@@ -143,6 +163,12 @@ def _repeats(variable: Variable) -> bool:
     return is_whole(variable.values) and 2 * np.unique(variable.values).size <= variable.size
 
 
+def could_label(values: NDArray[Any]) -> bool:
+    """Whether a few values repeat, of any type. A depth or a flag can tell cells apart too."""
+    count = np.unique(values).size
+    return 1 < count <= values.size / 2 and (count <= 50 or is_whole(values))
+
+
 def _warn_of_unused(
     tree: Tree, time: Variable, used: list[Variable], unused: list[Variable]
 ) -> None:
@@ -153,7 +179,9 @@ def _warn_of_unused(
         return np.unique(codes, axis=1).shape[1] if codes else 1
 
     for other in unused:
-        if other.heading.has(_MEASURES) or not _repeats(other):
+        if other.heading.has(_MEASURES) or other.dtype.kind not in "biufU":
+            continue
+        if not could_label(other.values):
             continue
         if count([*used, other]) > count(used):
             roles = ",".join(f"train={v.heading.text}" for v in (other, *used))

@@ -87,7 +87,9 @@ def _read_delimited(file: Path, decimal: str | None, whole: bool) -> Table:
         raise InputError(f"{file} is JSON or XML, not a table. Save the data as CSV.")
     if re.match(r'"[^"\n]*[^\d"\n]([,;\t])[^"\n]*"\n("[^"\n]*\1[^"\n]*"\n){2}', text):
         text = re.sub(r'(?m)^"|"$', "", text)  # a spreadsheet took each line for one cell
-    text, signals = as_plain_table(text, where)
+    text, signals = as_plain_table(written := text, where)
+    is_as_written = text == written
+    del written
     head = _head(_lines(_pieces(text))) or [""]
     # Under the header that we write, no label, however odd, is taken for anything else.
     is_plain = bool(re.match(rf"{PLAIN_HEADER}\n.+,[-+\d.e]*\n", text))
@@ -116,7 +118,19 @@ def _read_delimited(file: Path, decimal: str | None, whole: bool) -> Table:
     table = _tidy(columns, head[:start], where)
     table.cut_short = cut_short and not dialect.is_comment(last) and len(last) < len(table.columns)
     table.signals = dict(zip(table.columns[::-1], signals[::-1], strict=False))
+    table.comments, table.is_as_written = _comments(text, delimiter), is_as_written
     return table
+
+
+def _comments(text: str, delimiter: str) -> dict[int, str]:
+    """What each comment says, by its line."""
+    comments, line, counted = {}, 1, 0
+    if any(mark in text for mark in "#%/"):
+        for found in re.finditer(r'(?m)^[ \t"]*(?:#|%|//)+(.*)', text):
+            line, counted = line + text.count("\n", counted, found.start()), found.start()
+            if dialect.is_comment(dialect.split(found[0].replace('"', ""), delimiter)):
+                comments[line] = found[1]
+    return comments
 
 
 def _head(lines: Iterable[str]) -> list[str]:
