@@ -11,7 +11,8 @@ from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.errors import InputError
 
-_ENOUGH_SPIKES = 8.0  # a bin, on average: a rate that varies leaves many bins with far fewer
+BIN_STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+ENOUGH_SPIKES = 8.0  # per bin, on average: a rate that varies leaves many bins with far fewer
 _STEPS_AT_ONCE = 1 << 15
 
 
@@ -43,18 +44,28 @@ def information(
     that hold enough spikes, read at τ = 0. Standard deviations come from leaving out one group at
     a time (the jackknife), so they are for this stimulus, not for a new one.
     """
-    if len(bin_steps) < 3:
-        raise InputError("Extrapolating the information takes three bin widths or more.")
     n_steps = len(psths[0])
-    bin_ms = np.asarray(bin_steps) * dt_ms
     # Row 0 has all the trials; each further row lacks one group.
     spikes = all_then_without_each(np.array([psth.sum(dtype=np.int64) for psth in psths]))
     seconds = all_then_without_each(np.asarray(n_trials)) * (n_steps * dt_ms / 1000)
     nats = np.stack([_sum_n_log_rate(psths, width) for width in bin_steps], axis=1)
-    nats -= (_n_log_n(spikes) - scipy.special.xlogy(spikes, n_steps))[:, None]
-    rate_hz, bits_per_s = spikes / seconds, nats / np.log(2) / seconds[:, None]
+    nats -= (n_log_n(spikes) - scipy.special.xlogy(spikes, n_steps))[:, None]
+    is_sampled = spikes[0] * np.asarray(bin_steps) >= ENOUGH_SPIKES * n_steps
+    return information_rates(nats, spikes, seconds, np.asarray(bin_steps) * dt_ms, is_sampled)
 
-    sampled = np.flatnonzero(spikes[0] * np.asarray(bin_steps) >= _ENOUGH_SPIKES * n_steps)[:3]
+
+def information_rates(
+    nats: NDArray[np.float64],
+    spikes: NDArray[np.number],
+    seconds: NDArray[np.float64],
+    bin_ms: NDArray[np.float64],
+    is_sampled: NDArray[np.bool_],
+) -> InformationByBin:
+    """From sums over trials, whose rows are a jackknife's. `nats` has a column for each bin."""
+    if len(bin_ms) < 3:
+        raise InputError("Extrapolating the information takes three bin widths or more.")
+    rate_hz, bits_per_s = spikes / seconds, nats / np.log(2) / seconds[:, None]
+    sampled = np.flatnonzero(is_sampled)[:3]
     if len(sampled) == 3:
         total = np.polyfit(bin_ms[sampled], bits_per_s[:, sampled].T, 1)[1]
     else:
@@ -79,12 +90,12 @@ def _sum_n_log_rate(psths: Sequence[NDArray[np.integer]], width: int) -> NDArray
         edges = np.arange(0, steps.shape[1], width)
         counts = all_then_without_each(np.add.reduceat(steps, edges, axis=1, dtype=np.int64))
         log_widths = np.log(np.diff(edges, append=steps.shape[1]))
-        total += _n_log_n(counts).sum(axis=1) - (counts * log_widths).sum(axis=1)
+        total += n_log_n(counts).sum(axis=1) - (counts * log_widths).sum(axis=1)
     return total
 
 
-def _n_log_n(counts: NDArray[np.int64]) -> NDArray[np.float64]:
+def n_log_n(counts: NDArray[np.int64]) -> NDArray[np.float64]:
     """n G(n), where G(2m) = G(2m + 1) = ψ(m + ½) + ln 2."""
-    if counts.max() < counts.size // 4:  # a table is cheaper
-        return _n_log_n(np.arange(counts.max() + 1))[counts]
+    if counts.max(initial=0) < counts.size // 4:  # a table is cheaper
+        return n_log_n(np.arange(counts.max() + 1))[counts]
     return counts * (scipy.special.digamma(counts // 2 + 0.5) + np.log(2))  # type: ignore[no-any-return]

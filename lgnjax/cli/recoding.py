@@ -6,11 +6,13 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import JsonFlag, print_json
+from lgnjax.cli.information import information
 from lgnjax.errors import InputError
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
     analyze.command()(recoding)
+    analyze.command()(information)
 
 
 def recoding(
