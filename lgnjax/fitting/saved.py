@@ -3,7 +3,8 @@
 import json
 import math
 import os
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,16 +14,20 @@ from lgnjax.io.files import FilePath, existing, refuse_past_limit
 
 if TYPE_CHECKING:
     from lgnjax.fitting.result import Fit
+    from lgnjax.models.base import Model
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class SavedFit:
-    """An engine model's name, and the parameters that make it behave as it was fitted."""
+    """A fit as `load_fit` reads it."""
 
     model: str
     parameters: dict[str, float]
+    """Those that make the engine's model behave as it was fitted."""
+    summary: dict[str, Any] = field(default_factory=dict, repr=False)
+    """`Fit.summary`: the fit's own parameters, intervals and scores."""
 
 
 def save_fit(fit: "Fit", path: FilePath, *, source: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -32,33 +37,49 @@ def save_fit(fit: "Fit", path: FilePath, *, source: dict[str, Any] | None = None
     ``engine_check`` is from running the cell on the recorded retinal train. `source` may say
     where the recording came from.
     """
-    from lgnjax.fitting.forward import engine_cell, engine_check
+    from lgnjax.fitting.forward import engine_cell
 
-    cell = engine_cell(fit)
-    content = {
+    record = fit_record(fit, engine_cell(fit), source)
+    write_record(record, Path(path).expanduser())
+    return record
+
+
+def fit_record(fit: "Fit", cell: "Model | None", source: dict[str, Any] | None) -> dict[str, Any]:
+    """The contents of a fit's file. A model that the engine cannot run has no `cell`."""
+    from lgnjax.fitting.forward import engine_check
+
+    record = {
         "format_version": FORMAT_VERSION,
         "lgnjax_version": version("lgnjax"),
         "model": fit.model,
-        "parameters": cell.values(),
-        "engine_check": engine_check(cell, fit),
+        "parameters": cell and cell.values(),
+        "engine_check": engine_check(cell, fit) if cell else {},
         "source": source,
         "fit": fit.summary(),
     }
     # A start that never became finite has an infinite loss, which strict JSON cannot hold.
-    content = json.loads(json.dumps(content), parse_constant=lambda _: None)
-    file = Path(path).expanduser()
+    return dict(json.loads(json.dumps(record), parse_constant=lambda _: None))
+
+
+def write_record(record: dict[str, Any], file: Path) -> None:
+    write_whole(file, json.dumps(record, indent=2, allow_nan=False) + "\n")
+
+
+def write_whole(file: Path, text: str) -> None:
+    """Replace `file` in one step, so that a run which is killed leaves no half of it."""
     partial = file.with_name(f".{file.name}.{os.getpid()}.partial")
     try:
-        partial.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
         partial.replace(file)
     except OSError as error:
-        partial.unlink(missing_ok=True)
         raise InputError(f"{file} cannot be written: {error.strerror}.") from None
-    return content  # type: ignore[no-any-return]
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
 def load_fit(path: FilePath) -> SavedFit:
-    """Read a file that ``lgnjax fit -o`` wrote."""
+    """Read a file that ``lgnjax fit -o`` or `save_fit` wrote, in this release or an earlier one."""
     file = existing(path)
     refuse_past_limit(file.stat().st_size, str(file))
     remedy = "Write one with `lgnjax fit ... -o FILE.json`."
@@ -74,9 +95,15 @@ def load_fit(path: FilePath) -> SavedFit:
             f"{FORMAT_VERSION}. Upgrade lgnjax, or fit again."
         )
     model, parameters = content.get("model"), content.get("parameters")
+    summary = content.get("fit")
+    if parameters is None and isinstance(summary, dict) and "parameters" in content:
+        raise InputError(
+            f"{file} is a fit of {model}, which does not run in the engine. Its parameters are "
+            "under the key fit. To simulate the pair, fit another model, such as adaptive."
+        )
     if not isinstance(model, str) or not isinstance(parameters, dict):
         raise InputError(f"{file} lacks a model's name or its parameters. {remedy}")
     for name, value in parameters.items():
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"In {file}, {name} is {value}, but it must be a finite number.")
-    return SavedFit(model, parameters)
+    return SavedFit(model, parameters, summary if isinstance(summary, dict) else {})

@@ -10,6 +10,9 @@ from pathlib import Path
 FIGURE_TITLE = "lgnjax figure"
 """The title in a figure's metadata."""
 
+FITS_COLUMNS = ("file", "model", "saved_as", "status")
+"""How the table of many fits begins."""
+
 _PAGE = b'<meta name="generator" content="lgnjax '
 _EVENTS = {b"epsc", b"ipsc", b"spike"}
 _MOST_BYTES = 256 << 20
@@ -67,6 +70,11 @@ def _is_our_table(path: Path) -> bool:
     return {row.partition(b",")[0] for row in _start(path).splitlines()[1:]} == _EVENTS
 
 
+def _is_our_fits_table(path: Path) -> bool:
+    """A copy to which a user has added a last column is theirs."""
+    return _start(path).splitlines()[0].endswith(b",format_version")
+
+
 def _is_our_drawing(path: Path) -> bool:
     content = _start(path)
     if re.search(rb"(<dc:title>|/Title \()" + FIGURE_TITLE.encode(), content):
@@ -92,4 +100,5 @@ _TESTS: dict[bytes, Callable[[Path], bool]] = {
     b"<!doctype html": lambda path: _PAGE in _start(path)[:512],
     b"{": _is_our_json,
     b"train,time_s": _is_our_table,
+    ",".join(FITS_COLUMNS).encode(): _is_our_fits_table,
 }

@@ -1,14 +1,15 @@
 """Fitting many pairs, wherever a sweep can run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.integrate import Execution
 from lgnjax.errors import InputError, warn
+from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.pairs import ModelChoice, choose_loss, fit_pair
 from lgnjax.fitting.result import Fit
 from lgnjax.sweep.executors.base import Job
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Pair = tuple[SpikeTrain | ArrayLike, SpikeTrain | ArrayLike]
+Tag = TypeVar("Tag")
+Done = TypeVar("Done")
 
 
 class Recipe(NamedTuple):
@@ -59,35 +62,59 @@ def fit_each(
     """Each pair's fit by each recipe, or the reason why there is none. One at least succeeds."""
     if not (isinstance(pairs, Mapping) and pairs and all(len(x) == 2 for x in pairs.values())):
         raise InputError("pairs must be a dict such as {'cell 1': (pre, post)}, and not empty.")
-    for model, options in recipes:
-        choose_loss(model, options.get("loss"), options.get("staged", False))
-    start_executor = choose_executor(None, workers, client)
-    jobs = {
-        (name, n): Job(partial(_fit, pair, recipe), size=1)
+    work = {
+        (name, n): partial(fit_by, pair, recipe)
         for name, pair in pairs.items()
         for n, recipe in enumerate(recipes)
     }
+    for model, options in recipes:
+        choose_loss(model, options.get("loss"), options.get("staged", False))
+    ended = dict(as_they_end(work, workers, client, progress))
+    outcomes = {name: [ended[name, n] for n in range(len(recipes))] for name in pairs}
+    report_failures([(name, each) for name in pairs for each in outcomes[name]])
+    return outcomes
+
+
+def fit_by(pair: Pair, recipe: Recipe, progress: Progress) -> Fit:
+    return fit_pair(*pair, recipe.model, **recipe.options, progress=progress)
+
+
+def as_they_end(
+    work: Mapping[Tag, Callable[[Progress], Done]],
+    workers: int | None,
+    client: "Client | str | None",
+    progress: bool,
+) -> Generator[tuple[Tag, Done | InputError], None, None]:
+    """Run fits side by side, and yield each one's result or its refusal."""
+    start_executor = choose_executor(None, workers, client)
+    if not work:
+        return
+    jobs = ((tag, Job(partial(_attempt, each), size=1)) for tag, each in work.items())
     with (
-        show_progress("fitting", len(jobs), progress) as advance,
+        show_progress("fitting", len(work), progress) as advance,
         start_executor(advance, notes(progress)) as executor,
     ):
-        ended = dict(executor.completed(jobs.items()))
-    errors = [(name, x) for name, n in jobs if isinstance(x := ended[name, n], InputError)]
-    if len(errors) == len(jobs):
+        yield from executor.completed(jobs)
+
+
+def report_failures(outcomes: Sequence[tuple[str, object]]) -> None:
+    """Warn of each pair whose outcome is an error. If all are errors, raise the first."""
+    errors = [(name, each) for name, each in outcomes if isinstance(each, InputError)]
+    if len(errors) == len(outcomes):
         name, error = errors[0]
-        raise InputError(f"No pair could be fitted. {name}: {error}") if len(pairs) > 1 else error
+        is_alone = len({name for name, _ in outcomes}) == 1
+        raise error if is_alone else InputError(f"No pair could be fitted. {name}: {error}")
     for name, error in errors:
         warn(f"{name} could not be fitted. {error}")
-    return {name: [ended[name, n] for n in range(len(recipes))] for name in pairs}
 
 
-def _fit(pair: Pair, recipe: Recipe, _: None, execution: Execution) -> Fit | InputError:
+def _attempt(work: Callable[[Progress], Done], _: None, execution: Execution) -> Done | InputError:
     def stop_if_asked(*_: int) -> None:
         execution.on_progress(0)
 
-    outcome: Fit | InputError
+    outcome: Done | InputError
     try:
-        outcome = fit_pair(*pair, recipe.model, **recipe.options, progress=stop_if_asked)
+        outcome = work(stop_if_asked)
     except InputError as error:
         outcome = InputError(str(error))
     execution.on_progress(1)

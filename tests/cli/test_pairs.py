@@ -71,7 +71,8 @@ def test_many_files_are_each_fitted_as_if_alone(cli, tmp_path):
     rows = [row.split() for row in cli("fit", "pair.csv", "tiny.csv", *flags).stdout.splitlines()]
     assert rows[2][:3] == ["pair.csv", "isi", f"{alone['bits_per_spike']:.4f}"]
     assert rows[4] == ["tiny.csv", "isi", "-", "-", "NOT", "fitted"]
-    assert "swapped.csv: Unknown train" in cli("fit", "pair.csv", "swapped.csv", *flags).stderr
+    outcome = cli("fit", "pair.csv", "swapped.csv", *flags)
+    assert "swapped.csv could not be fitted. Unknown train" in outcome.stderr
     assert "No pair could" in cli("fit", "pair.csv", "copy.csv", *flags, "--folds", 1).stderr
 
 
@@ -129,7 +130,7 @@ def test_a_users_own_model_is_fitted_checked_and_saved(cli, tmp_path, monkeypatc
         ("--model isi adaptiv", "Did you mean 'adaptive'"),
         ("--model isi my.lab:Cell", "could not be imported"),
         ("absent.csv", "absent.csv does not exist"),
-        ("other.csv -o fit.json", "for one file"),
+        (". -o fit.json", "for one file"),
         ("--workers 0", "1 or more"),
         ("--folds 1", "folds is 1"),
         ("--fix v_reset", "NAME=VALUE"),

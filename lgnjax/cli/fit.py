@@ -1,0 +1,259 @@
+"""``lgnjax fit``."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lgnjax.cli import options
+from lgnjax.cli.console import JsonFlag, print_json, progress_bar, stderr, stopping
+from lgnjax.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from lgnjax.fitting.result import Fit
+    from lgnjax.sweep.pairs import Recipe
+    from lgnjax.sweep.population import PairFiles
+
+
+def fit(
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="Recordings, or folders of recordings, each with a pair of these names.",
+        ),
+    ],
+    pre: options.PreTrain,
+    post: options.PostTrain,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="null, isi, isi2, summation, glm, adaptive (the default), any other model of "
+            "the engine, such as eif, or module:Class. Several, as isi,glm, are compared.",
+        ),
+    ] = None,
+    loss: Annotated[
+        str | None,
+        typer.Option(
+            "--loss",
+            metavar="LOSS",
+            help="relay_likelihood, the default where a model has one; or, through the "
+            "simulator, rate (the default otherwise) or van_rossum.",
+        ),
+    ] = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(metavar="K", help="Folds of the cross-validation: 10, or 5 if simulated."),
+    ] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter at a value.")
+    ] = None,
+    start: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Start a parameter at a value.")
+    ] = None,
+    free: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Fit one more parameter.")
+    ] = None,
+    extra_starts: Annotated[
+        int, typer.Option(metavar="N", help="Also search from N random starts.")
+    ] = 0,
+    depression: Annotated[
+        bool, typer.Option("--depression", help="Give summation synaptic depression and recovery.")
+    ] = False,
+    window_ms: options.Window = None,
+    shuffle: Annotated[
+        bool, typer.Option("--shuffle", help="Break the relay: a control that scores 0 or less.")
+    ] = False,
+    smoothing_ms: Annotated[
+        float, typer.Option(metavar="MS", help="The width of rate's or van_rossum's kernel.")
+    ] = 5.0,
+    fit_s: Annotated[
+        float, typer.Option(metavar="S", help="The most seconds that a simulated search uses.")
+    ] = 120.0,
+    staged: Annotated[
+        bool, typer.Option("--staged", help="Fit summation by the medians of Carandini et al.")
+    ] = False,
+    stability: Annotated[
+        int, typer.Option(metavar="N", help="Also fit N consecutive parts, each alone.")
+    ] = 0,
+    profiles: Annotated[
+        bool, typer.Option("--profiles", help="Also trace the loss along each parameter.")
+    ] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="For folds, starts and --shuffle.")] = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE.json|FOLDER",
+            help="Save the fit. For many recordings, a folder: it gets each fit as that ends, a "
+            "table and a figure, and the same command resumes a stopped run.",
+        ),
+    ] = None,
+    figure: options.FigureFile = None,
+    time_unit: options.TimeUnit = None,
+    sample_rate_hz: options.SampleRateHz = None,
+    start_s: options.StartS = None,
+    stop_s: options.StopS = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    force: options.Force = False,
+    json: JsonFlag = False,
+) -> None:
+    """Fit models to recorded pairs, and score them on held-out data."""
+    from lgnjax.fitting.forward import engine_class
+    from lgnjax.fitting.pairs import choose_loss, fit_pair, parameter_names
+    from lgnjax.fitting.result import comparison
+    from lgnjax.report.fits.figures import fits_figure
+    from lgnjax.report.fits.text import fits_text
+    from lgnjax.report.style import save_figure
+    from lgnjax.sweep.pairs import Recipe, fit_each
+    from lgnjax.sweep.population import PairFiles, is_collection
+
+    files = _files_among(arguments)
+    more_models = [word for word in arguments[1:] if Path(word) not in files]
+    words = " ".join([*(model or []), *more_models]).replace(",", " ").split()
+    names = [word if ":" in word else word.lower() for word in words]
+    known = {
+        name: parameter_names(name, choose_loss(name, loss, staged))
+        for name in names or ["summation" if staged else "adaptive"]
+    }
+    freed = " ".join(free or []).replace(",", " ").split()
+    _require_known(freed, known)
+    fixed, started = _assignments("--fix", fix, known), _assignments("--start", start, known)
+    span = {name: x for name, x in {"start_s": start_s, "stop_s": stop_s}.items() if x is not None}
+    reading = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz} | span
+    recipes = [
+        Recipe(
+            name,
+            {
+                "loss": loss,
+                "folds": folds,
+                "seed": seed,
+                "fixed": fixed[name],
+                "start": started[name],
+                "free": [each for each in freed if each in known[name]],
+                "extra_starts": extra_starts,
+                "depression": depression,
+                "window_ms": window_ms,
+                "shuffle": shuffle,
+                "smoothing_ms": smoothing_ms,
+                "fit_s": fit_s,
+                "staged": staged,
+                "stability": stability,
+                "profiles": profiles,
+            },
+        )
+        for name in known
+    ]
+    if len(files) > 1 or is_collection(files[0]):
+        found = PairFiles.among(files, pre, post, reading)
+        _fit_many(found, recipes, output, figure, workers, scheduler, force, json)
+        return
+
+    (file,) = files
+    options.check_figure(figure, file, force=force)
+    options.check_output(output, "--output", ".json", inputs=files, force=force)
+    if output:
+        if len(known) > 1:
+            raise InputError(f"--output saves one fit, but {len(known)} models are named.")
+        engine_class(*known)
+    pair = PairFiles([file], pre, post, reading).read(file)
+    fits = []
+    if workers is None and scheduler is None:  # with a bar for each fit's steps
+        for name, settings in recipes:
+            with progress_bar(f"fitting {name}") as progress:
+                fits.append(fit_pair(*pair, name, **settings, progress=progress))
+    else:
+        with stopping("Stopped. No fit was kept."):
+            outcomes = fit_each({str(file): pair}, recipes, workers, scheduler, progress=True)
+        fits = [each for each in outcomes[str(file)] if not isinstance(each, InputError)]
+    if json:
+        print_json(comparison(fits))
+    else:
+        print(fits_text(fits))
+    if figure:
+        save_figure(fits_figure(fits), figure)
+    if output:
+        _save(fits[0], output, {"file": file, "pre": pre, "post": post} | span)
+
+
+def _fit_many(
+    files: "PairFiles",
+    recipes: list["Recipe"],
+    output: Path | None,
+    figure: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    json: bool,
+) -> None:
+    from lgnjax.report.fits.many import many_fits_summary, many_fits_text
+    from lgnjax.report.fits.population import population_figure
+    from lgnjax.report.style import save_figure
+    from lgnjax.sweep.fit_folder import FIGURE, TABLE, open_folder
+    from lgnjax.sweep.population import fit_files
+
+    with open_folder(output, files.paths, force) as folder:
+        figure = figure or (output and output / FIGURE)
+        options.check_figure(figure, *files.paths, force=force)
+        kept = f"The finished fits are in {output}. Give the same command to go on."
+        with stopping(f"Stopped. {kept if output else 'No fit was kept; -o FOLDER keeps them.'}"):
+            outcomes = fit_files(files, recipes, folder, workers, scheduler)
+        if json:
+            print_json(many_fits_summary(outcomes))
+        else:
+            print(many_fits_text(outcomes))
+        if figure:
+            save_figure(population_figure(outcomes), figure)
+    if output:
+        stderr.print(f"Saved the fits in {output}, with the table {TABLE}. The figure is {figure}.")
+
+
+def _files_among(arguments: list[str]) -> list[Path]:
+    """After the first file, a word is more of ``--model null isi`` unless it looks like a path."""
+    from lgnjax.fitting.likelihood.predictors import PREDICTORS
+    from lgnjax.models.registry import MODELS
+
+    def is_model(word: str) -> bool:
+        if word.lower() in (*PREDICTORS, *MODELS):
+            return True
+        return not Path(word).exists() and bool(re.fullmatch(r"([\w.]+:\w+|\w+|[, ])++", word))
+
+    words = [arguments[0], *(word for word in arguments[1:] if not is_model(word))]
+    return list(dict.fromkeys(map(Path, words)))
+
+
+def _save(result: "Fit", output: Path, source: dict[str, Any]) -> None:
+    from lgnjax.fitting.saved import save_fit
+    from lgnjax.io import checksum
+    from lgnjax.report.fits.text import saved_text
+
+    source = source | {"file": source["file"].name, "sha256": checksum(source["file"])}
+    stderr.print(f"Saved {output}. {saved_text(save_fit(result, output, source=source))}".strip())
+
+
+def _assignments(
+    flag: str, texts: list[str] | None, known: dict[str, tuple[str, ...]]
+) -> dict[str, dict[str, float]]:
+    """For each model, the values given for the parameters that it has."""
+    values = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        try:
+            values[name] = float(value)
+        except ValueError:
+            raise InputError(f"{flag} got {text!r}. Write NAME=VALUE, as v_reset=0.5.") from None
+    _require_known(values, known)
+    return {model: {k: v for k, v in values.items() if k in known[model]} for model in known}
+
+
+def _require_known(given: Iterable[str], known: dict[str, tuple[str, ...]]) -> None:
+    every = dict.fromkeys(name for names in known.values() for name in names)
+    for name in given:
+        if name not in every:
+            raise unknown("parameter", name, every)

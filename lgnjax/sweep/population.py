@@ -1,0 +1,188 @@
+"""Fitting the pairs of many files, so that a stopped run can go on."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lgnjax.data.trains import SpikeTrain
+from lgnjax.errors import InputError, reworded, warn
+from lgnjax.fitting.forward import engine_cell, engine_class
+from lgnjax.fitting.loop import Progress
+from lgnjax.fitting.result import Fit
+from lgnjax.fitting.saved import fit_record
+from lgnjax.io import checksum, read_recording
+from lgnjax.io.files import SORTING_FILES, locate, reading
+from lgnjax.io.signatures import is_ours
+from lgnjax.models.base import Model
+from lgnjax.sweep.code import source_digests
+from lgnjax.sweep.fit_folder import FitFolder, Outcome
+from lgnjax.sweep.pairs import Pair, Recipe, as_they_end, fit_by, report_failures
+from lgnjax.sweep.progress import notes
+
+_NOT_RECORDINGS = {".html", ".ipynb", ".jpg", ".json", ".log", ".m", ".md", ".pdf", ".png"}
+_NOT_RECORDINGS |= {".py", ".rst", ".sh", ".svg", ".toml", ".yaml", ".yml"}
+_ABOUT_THE_FOLDER = {"readme", "license", "licence", "copying", "citation"}
+
+
+def is_collection(path: Path) -> bool:
+    """Whether this is a folder of recordings. A spike sorter's folder is one recording."""
+    sorted_spikes = ("spike_times.npy", SORTING_FILES[0])
+    with reading(path, "folder"):
+        return path.is_dir() and not any((path / name).exists() for name in sorted_spikes)
+
+
+@dataclass(frozen=True)
+class PairFiles:
+    """Recordings that each hold a pair under the same two names."""
+
+    paths: Sequence[Path]
+    pre: str
+    post: str
+    options: Mapping[str, Any]
+    """Of `read_recording`."""
+
+    @classmethod
+    def among(
+        cls, paths: Sequence[Path], pre: str, post: str, options: Mapping[str, Any]
+    ) -> "PairFiles":
+        """With each folder replaced by the recordings in it. A path that is missing is refused."""
+        found = [x for path in paths for x in _recordings_at(path)]
+        return cls(list(dict.fromkeys(found)), pre, post, options)
+
+    def read(self, path: Path) -> tuple[SpikeTrain, SpikeTrain]:
+        recording = read_recording(path, **self.options)
+        return recording.train(self.pre), recording.train(self.post)
+
+
+def _recordings_at(path: Path) -> list[Path]:
+    if not is_collection(path):
+        locate(path)
+        return [path]
+    with reading(path, "folder"):
+        entries = sorted(path.iterdir())
+    found = [
+        x
+        for x in entries
+        if not x.name.startswith((".", "~$"))
+        and x.suffix.lower() not in _NOT_RECORDINGS
+        and x.stem.lower() not in _ABOUT_THE_FOLDER
+        and not (is_collection(x) or (x.is_file() and x.suffix == ".csv" and is_ours(x)))
+    ]
+    if not found:
+        raise InputError(
+            f"The folder {path} holds no recording. Folders within it are not searched, so name "
+            "those that hold the files."
+        )
+    return found
+
+
+def fit_files(
+    files: PairFiles,
+    recipes: Sequence[Recipe],
+    folder: FitFolder | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> list[Outcome]:
+    """Each file's outcome for each recipe. With a folder, only what it lacks is fitted."""
+    outcomes = [Outcome(path, str(recipe.model)) for path in files.paths for recipe in recipes]
+    work: dict[int, Any] = {}
+    for first in range(0, len(outcomes), len(recipes)):
+        own = outcomes[first : first + len(recipes)]
+        work |= {first + n: job for n, job in _work_on(files, own, recipes, folder).items()}
+    if n_kept := sum(each.summary is not None for each in outcomes):
+        notes(True)(f"{n_kept} of the {len(outcomes)} fits are saved already, and are kept.")
+
+    def keep_table() -> None:
+        if folder and any(each.summary for each in outcomes):
+            folder.write_table(outcomes)
+
+    keep_table()
+    with closing(as_they_end(work, workers, scheduler, progress=True)) as ended:
+        for number, result in ended:
+            outcome = outcomes[number]
+            if isinstance(result, InputError):
+                outcome.error = result
+            elif isinstance(result, Fit):
+                outcome.fit, outcome.summary = result, result.summary()
+            elif folder:
+                folder.save(outcome, result)
+                outcome.summary = result["fit"]
+            keep_table()
+    report_failures([(str(each.file), each.error) for each in outcomes])
+    return outcomes
+
+
+def _work_on(
+    files: PairFiles,
+    outcomes: Sequence[Outcome],
+    recipes: Sequence[Recipe],
+    folder: FitFolder | None,
+) -> dict[int, Any]:
+    """The fits that one file still needs, by recipe. The other `outcomes` are filled in."""
+    path, sources = outcomes[0].file, {}
+    earlier = [folder.record_of(each) if folder else None for each in outcomes]
+    try:
+        contents = checksum(path) if folder else ""
+        for n, (outcome, record) in enumerate(zip(outcomes, earlier, strict=True)):
+            source = _source(files, path, contents, recipes[n])
+            if record and record.get("source") == source:
+                outcome.summary = record["fit"]
+                continue
+            sources[n] = source
+            if folder and record:
+                _retire(folder.file_of(outcome), record, source)
+        pair = files.read(path) if sources else None
+    except InputError as error:
+        for outcome in outcomes:
+            outcome.error = None if outcome.summary else error
+        return {}
+    return {
+        n: partial(_fitted, str(path), pair, recipes[n], source if folder else None)
+        for n, source in sources.items()
+        if pair
+    }
+
+
+def _source(files: PairFiles, path: Path, contents: str, recipe: Recipe) -> dict[str, Any]:
+    """All that a fit depends on, as JSON gives it back."""
+    model = _engine_class(str(recipe.model))
+    source = {"file": path.name, "pre": files.pre, "post": files.post, "sha256": contents}
+    source |= {name: x for name, x in files.options.items() if x is not None}
+    settings = {"options": dict(recipe.options), "code": source_digests(model) if model else {}}
+    return dict(json.loads(json.dumps(source | settings)))
+
+
+def _retire(file: Path, record: Mapping[str, Any], source: Mapping[str, Any]) -> None:
+    """Remove the fit of a recording that has changed. One with other settings is only replaced."""
+    if (then := record.get("source") or {}).get("sha256") != source["sha256"]:
+        warn(f"{source['file']} has changed since {file} was saved, so it is fitted anew.")
+        file.unlink()
+    elif then != source:
+        warn(f"{file.parent} holds fits with other settings. Each is replaced as it is refitted.")
+
+
+def _fitted(
+    name: str, pair: Pair, recipe: Recipe, source: dict[str, Any] | None, progress: Progress
+) -> Fit | dict[str, Any]:
+    """The fit, or with a `source` the contents of its file."""
+    prefix = f"{name}: "
+    try:
+        with reworded(lambda message: prefix + message):
+            fit = fit_by(pair, recipe, progress)
+            if source is None:
+                return fit
+            return fit_record(fit, engine_cell(fit) if _engine_class(fit.model) else None, source)
+    except InputError as error:  # only warnings need the name
+        raise InputError(str(error).removeprefix(prefix)) from None
+
+
+def _engine_class(model: str) -> type[Model] | None:
+    """None for a yardstick, which the engine cannot run."""
+    try:
+        return engine_class(model)
+    except InputError:
+        return None

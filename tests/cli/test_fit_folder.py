@@ -1,0 +1,127 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lgnjax import InputError
+from lgnjax.fitting.saved import load_fit
+from lgnjax.sweep import fit_folder, pairs
+
+FLAGS = "--pre", "retina", "--post", "lgn", "--folds", 2, "--model", "null"
+COMMAND = "fit", "data", *FLAGS, "-o", "out"
+
+
+def write_pair(path, n_relayed):
+    random = np.random.default_rng(n_relayed)
+    pre = np.cumsum(0.004 + random.exponential(0.03, 1000))
+    post = np.sort(random.choice(pre, n_relayed, replace=False)) + 0.00255
+    rows = [f"retina,{t:.6f}" for t in pre] + [f"lgn,{t:.6f}" for t in post]
+    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).write_text("\n".join(["train,time_s", *rows]))
+
+
+@pytest.fixture(autouse=True)
+def fitted(tmp_path, monkeypatch):
+    """The number of thalamic spikes of each pair that is fitted. No figure is rendered."""
+    write_pair(tmp_path / "data/a.csv", 200)
+    write_pair(tmp_path / "data/b.csv", 400)
+    calls, fit_pair = [], pairs.fit_pair
+
+    def counted(pre, post, *rest, **options):
+        calls.append(len(post))
+        return fit_pair(pre, post, *rest, **options)
+
+    monkeypatch.setattr(pairs, "fit_pair", counted)
+    monkeypatch.setattr("lgnjax.report.style.save_figure", lambda _, path: path.touch())
+    return calls
+
+
+def table():
+    return pd.read_csv("out/fits.csv")
+
+
+def test_bad_files_sink_nothing_and_a_second_run_fits_nothing(cli, fitted):
+    Path("data/broken.mat").write_text("no MATLAB")
+    Path("data/tiny.csv").write_text("train,time_s\nretina,0.1\nretina,0.2\nlgn,30")
+    Path("data/README.txt").write_text("Two cats.")
+    first = cli(*COMMAND, "--json")
+    found = table()
+    assert found.status.tolist() == ["ok", "ok", "failed", "failed"]
+    assert found.efficacy[:2].tolist() == pytest.approx([0.2, 0.4], abs=1e-3)
+    assert (found.efficacy_low < found.efficacy)[:2].all()
+    assert "MATLAB" in found.error[2]
+    assert "broken.mat could not be fitted" in first.stderr
+    assert load_fit(Path("out", found.saved_as[1])).parameters["efficacy"] == found.efficacy[1]
+    assert Path("out/population.png").exists()
+
+    fitted.clear()
+    assert json.loads(cli(*COMMAND, "--json").stdout) == json.loads(first.stdout)
+    assert fitted == [1]
+    pd.testing.assert_frame_equal(table(), found)
+
+
+def test_a_stopped_run_keeps_its_finished_fits(cli, fitted, monkeypatch):
+    write_table = fit_folder.FitFolder.write_table
+
+    def then_stop(*arguments):
+        write_table(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(fit_folder.FitFolder, "write_table", then_stop)
+        assert cli(*COMMAND).status == 130
+    (left,) = table().query("status == 'pending'").file
+    fitted.clear()
+    assert cli(*COMMAND).status == 0
+    assert fitted == [200 if left.endswith("a.csv") else 400]
+    assert table().status.tolist() == ["ok", "ok"]
+
+
+def test_no_stale_fit_is_kept(cli, fitted):
+    cli(*COMMAND)
+    fitted.clear()
+    write_pair("data/a.csv", 300)
+    assert "a.csv has changed" in cli(*COMMAND).stderr
+    assert (fitted, table().efficacy[0]) == ([300], pytest.approx(0.3, abs=1e-3))
+
+    cli(*COMMAND, "--fix", "efficacy=0.5")
+    assert table().efficacy.tolist() == [0.5, 0.5]
+
+    Path("data/a.csv").write_text("spoilt")
+    cli(*COMMAND, "--fix", "efficacy=0.5")
+    assert table().status.tolist() == ["failed", "ok"]
+    assert [x.name for x in Path("out").glob("*.json")] == ["b.null.json"]
+
+
+def test_files_of_one_name_and_a_yardstick_are_saved_too(cli):
+    write_pair("more/a.csv", 300)
+    cli("fit", "data/a.csv", "more/a.csv", *FLAGS, "glm", "-o", "out")
+    found = table()
+    assert found.saved_as.nunique() == 4
+    assert found.recorded_efficacy.tolist() == [0.2, 0.2, 0.3, 0.3]
+    with pytest.raises(InputError, match="does not run in the engine"):
+        load_fit(Path("out", found.saved_as[1]))
+
+
+def test_the_fits_may_lie_among_the_recordings(cli):
+    for _ in range(2):
+        found = json.loads(cli("fit", "data", *FLAGS, "-o", "data", "--json").stdout)
+        assert (len(found["files"]), found["errors"]) == (2, [])
+
+
+@pytest.mark.parametrize("name", ["fits.csv", "b.null.json", "population.png"])
+def test_a_users_file_is_not_replaced(cli, fitted, name):
+    Path("out").mkdir()
+    Path("out", name).write_text("mine")
+    assert "did not write it" in cli(*COMMAND).stderr
+    assert (Path("out", name).read_text(), fitted) == ("mine", [])
+
+
+def test_a_run_that_fits_nothing_leaves_nothing(cli):
+    Path("empty").mkdir()
+    assert "holds no recording" in cli("fit", "empty", *FLAGS, "-o", "out").stderr
+    outcome = cli(*COMMAND, "--pre", "retnia")
+    assert (outcome.status, Path("out").exists()) == (2, False)
+    assert "Did you mean 'retina'" in outcome.stderr
