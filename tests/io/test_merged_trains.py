@@ -158,3 +158,10 @@ def test_the_spike_column_of_nwb_is_read_by_unit(tmp_path):
     with pynwb.NWBHDF5IO(file := tmp_path / "a.nwb", "w") as writer:
         writer.write(session)
     assert counts(f"{file}:units/spike_times") == {"0": 200, "1": 100}
+
+
+@pytest.mark.parametrize("first", ["nan,0.5\n", "0,\n"])
+def test_a_stimulus_with_an_empty_cell_is_no_train(save, first):
+    rows = "".join(f"{k / 50},{k * 37 % 100 / 100}\n" for k in range(1, 80))
+    with pytest.raises(InputError, match="not spike times"):
+        counts(save(f"time_s,luminance\n{first}{rows}"))

@@ -143,7 +143,7 @@ def _refuse_samples(table: Table, time: Column) -> None:
     if not others or time.is_text or time.filled.size <= 20:
         return
     if is_even(time.filled) or (time.has_fractions and is_steady(time.filled, 0.05)):
-        full = [column for column in others if column.filled.size == time.filled.size]
+        full = [c for c in others if abs(c.filled.size - time.filled.size) <= time.filled.size / 10]
         if not all(map(rises, full)):
             raise AbsentError(
                 f"{table.where} holds a sampled trace or counts in bins ({table.listing}), not "

@@ -19,9 +19,8 @@ MAX_DEPTH = 16
 _RATE_NAMES = {"fs", "sr", "srate", "samplerate", "samplingrate", "samplingfrequency"}
 _HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "1/s": 1.0, "1/ms": 1e3, "1/us": 1e6}
 _NWB_LINKS = ("electrode", "indexed_images", "indexed_timeseries")
-_SCALED_TIME = re.compile(
-    r"\d[\d.e/+-]*[\s*]*([mun]?s|(milli|micro)?sec(ond)?s?)"
-)  # as in "0.1 ms"
+# A multiple of a unit, as in "0.1 ms".
+_SCALED_TIME = re.compile(r"\d[\d.e/+-]*[\s*]*([mun]?s|(milli|micro)?sec(ond)?s?)")
 _UNIT_NAMES = {"timeunit", "timeunits", "unit", "units"}
 
 
@@ -151,6 +150,9 @@ class Tree:
                     "that lgnjax knows. Save it in Hz."
                 )
             return rate * _HZ[fold(str(said or "Hz"))]
+        if near.key == "values" and f"{near.parent}/scale" in self.variables:  # Spike2's waveform
+            interval_s = self.number(near, {"interval"})
+            return 1 / interval_s if interval_s else None
         return None
 
     def seconds(self, path: str) -> float | None:

@@ -149,3 +149,12 @@ def test_hdf5_without_locks_is_read_and_a_locked_file_is_not(tmp_path, monkeypat
     else:
         with pytest.raises(InputError, match="is locked"):
             times(file)
+
+
+def test_a_waveform_that_spike2_exported_to_matlab(tmp_path):
+    values = np.random.default_rng(0).normal(-0.04, 0.01, 3000)
+    channel = {"title": "Im", "interval": 1e-4, "scale": 2.0, "units": "nA", "values": values}
+    savemat(file := tmp_path / "cell.mat", {"Ch1": channel})
+    trace = read_trace(file)
+    assert trace.rate_hz == 10_000
+    assert trace.values[0] == pytest.approx(1000 * values)
