@@ -5,6 +5,7 @@ import functools
 import re
 import typing
 from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Annotated, Any, Self, dataclass_transform
 
 import numpy as np
@@ -24,7 +25,11 @@ _QUOTED = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?|true|false")
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Parameters:
-    """Subclasses are frozen dataclasses whose values are checked when they are made."""
+    """Subclasses are frozen dataclasses whose values are checked when they are made.
+
+    A field whose type is itself `Parameters` is a table. The methods below know a table's
+    parameters by dotted names, such as ``stimulus.kind``.
+    """
 
     __dataclass_fields__: typing.ClassVar[dict[str, Any]]
 
@@ -33,7 +38,11 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name in self.names():
-            object.__setattr__(self, name, self.checked(name, getattr(self, name)))
+            if "." not in name:
+                object.__setattr__(self, name, self.checked(name, getattr(self, name)))
+        for name, kind in self.tables().items():
+            if not isinstance(table := getattr(self, name), kind):
+                raise InputError(f"{name} is {table!r}, but it must be a {kind.__name__}.")
         self.check()
 
     def check(self) -> None:
@@ -41,18 +50,22 @@ class Parameters:
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
-        return tuple(_adapters(cls))
+        return tuple(_fields(cls).adapters)
+
+    @classmethod
+    def tables(cls) -> Mapping[str, type["Parameters"]]:
+        return _fields(cls).tables
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
-        if missing := [name for name in cls.names() if not hasattr(cls, name)]:
+        if missing := [name for name in cls.names() if not hasattr(cls, name.partition(".")[0])]:
             raise InputError(f"{cls.__name__}.{missing[0]} has no default. Give it one.")
-        return {name: cls.checked(name, getattr(cls, name)) for name in cls.names()}
+        return {name: cls.checked(name, attrgetter(name)(cls)) for name in cls.names()}
 
     @classmethod
     def checked(cls, name: str, value: Any, prefix: str = "") -> Any:
         """`value` as the parameter's type. `prefix` goes before the name in an error."""
-        adapters = _adapters(cls)
+        adapters = _fields(cls).adapters
         if name not in adapters:
             raise unknown("key", prefix + name, (prefix + known for known in adapters))
         try:
@@ -66,23 +79,51 @@ class Parameters:
     @classmethod
     def from_values(cls, values: Mapping[str, Any], prefix: str = "") -> Self:
         """The defaults with `values` in their place; an unknown name is an `InputError`."""
-        return cls(**{name: cls.checked(name, value, prefix) for name, value in values.items()})
+        own, inner = _by_table({name: cls.checked(name, x, prefix) for name, x in values.items()})
+        for name, changes in inner.items():
+            default = getattr(cls, name).values() if hasattr(cls, name) else {}
+            own[name] = cls.tables()[name].from_values(default | changes, f"{prefix}{name}.")
+        return cls(**own)
 
     def values(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.names()}
+        return {name: attrgetter(name)(self) for name in self.names()}
 
     def with_arrays(self, **arrays: Any) -> Self:
         """A copy with some values replaced and left unchecked, as traced values must be."""
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, **arrays)
+        for name, changes in _by_table(arrays)[1].items() if self.tables() else ():
+            copy.__dict__[name] = getattr(self, name).with_arrays(**changes)
         return copy
 
 
-def _make_adapters(cls: type[Parameters]) -> dict[str, TypeAdapter[Any]]:
+def _by_table(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The values with plain names, and those of each table."""
+    inner: dict[str, dict[str, Any]] = {}
+    for key, value in values.items():
+        table, dot, name = key.partition(".")
+        if dot:
+            inner.setdefault(table, {})[name] = value
+    return {key: value for key, value in values.items() if "." not in key}, inner
+
+
+class _Fields(typing.NamedTuple):
+    adapters: dict[str, TypeAdapter[Any]]
+    tables: dict[str, type[Parameters]]
+
+
+def _find_fields(cls: type[Parameters]) -> _Fields:
     config = ConfigDict(strict=True, allow_inf_nan=False)
     try:
         hints = typing.get_type_hints(cls, include_extras=True)
-        return {f.name: TypeAdapter(hints[f.name], config=config) for f in dataclasses.fields(cls)}
+        found = _Fields({}, {})
+        for name, hint in ((f.name, hints[f.name]) for f in dataclasses.fields(cls)):
+            if isinstance(hint, type) and issubclass(hint, Parameters):
+                found.tables[name] = hint
+                found.adapters.update({f"{name}.{k}": x for k, x in _fields(hint).adapters.items()})
+            else:
+                found.adapters[name] = TypeAdapter(hint, config=config)
+        return found
     except (NameError, PydanticUserError) as error:
         said = str(error).partition(". ")[0]
         raise InputError(
@@ -91,7 +132,7 @@ def _make_adapters(cls: type[Parameters]) -> dict[str, TypeAdapter[Any]]:
         ) from None
 
 
-_adapters: Callable[[type], dict[str, TypeAdapter[Any]]] = functools.cache(_make_adapters)
+_fields: Callable[[type], _Fields] = functools.cache(_find_fields)
 
 
 def _plain(value: Any) -> Any:

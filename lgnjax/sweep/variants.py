@@ -39,7 +39,7 @@ class Variant:
         table, _, name = key.partition(".")
         if table == "model":
             return self.model_values.get(name)
-        return getattr(self.files, name) if table == "input" else getattr(self.experiment, key)
+        return getattr(self.files, name) if table == "input" else self.experiment.values()[key]
 
     def unchecked_model(self) -> Model:
         return object.__new__(self.model_class).with_arrays(**self.model_values)
@@ -79,7 +79,7 @@ class VariantMaker:
             raise _with_grid_hint(error, values) from None
         files = InputFiles.from_values(tables["input"], "input.") if tables["input"] else None
         for name in experiment.generated_only if files else ():
-            if getattr(experiment, name) != getattr(self.experiment_class, name):
+            if experiment.values()[name] != experiment.defaults()[name]:
                 raise InputError(
                     f"{name} describes generated input, but input.file gives a recording. "
                     "Remove one of them."
@@ -105,11 +105,22 @@ class VariantMaker:
 
     def _experiment(self, values: Values, model_class: type[Model]) -> Experiment:
         names = self.experiment_class.names()
-        for key in values.keys() - names:
+        for key in sorted(values.keys() - names):
+            if own := [name for name in names if name.startswith(f"{key}.")]:
+                raise InputError(
+                    f"{key} is {values[key]!r}, but it must be a table, written [{key}]. "
+                    f"Set one of its keys, such as {own[0]}."
+                )
             in_tables = [f"model.{name}" for name in model_class.names()]
             in_tables += [f"input.{name}" for name in InputFiles.names()]
-            if meant := [name for name in in_tables if name.partition(".")[2] == key]:
-                raise InputError(f"Unknown key {key!r}. Did you mean {meant[0]!r}?")
+            table, _, last = key.rpartition(".")
+            siblings = [name for name in names if table and name.startswith(f"{table}.")]
+            meant = [name for name in (*names, *in_tables) if name.rpartition(".")[2] == last]
+            if meant:
+                others = f" The keys of [{table}] are {', '.join(siblings)}." if siblings else ""
+                raise InputError(f"Unknown key {key!r}. Did you mean {meant[0]!r}?{others}")
+            if siblings:
+                raise unknown("key", key, siblings)
             raise unknown(
                 "key", key, [*names, "model", "input", "grid", "sample", "cases", *in_tables]
             )
