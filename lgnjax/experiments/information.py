@@ -28,7 +28,8 @@ from lgnjax.experiments.base import (
     variable,
 )
 from lgnjax.models.base import Model
-from lgnjax.stimuli.pink import exponential_rate, pink_noise
+from lgnjax.stimuli.pink import pink_noise
+from lgnjax.stimuli.rates import exponential_rate
 
 _BIN_STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _GROUPS = 8  # of trials, for the standard deviations

@@ -10,6 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from lgnjax.stimuli.trains import delayed_by_dead_time, gamma_times
+
 _DEAD_S = 0.002
 _VOLLEY_SPIKES = 4.0  # on average, in the preferred direction
 _VOLLEY_GAP_S = 0.0027  # on average, beyond the dead time
@@ -43,21 +45,13 @@ def on_off_spikes(
         sizes = 1 + rng.poisson(extra, onsets_s.size)
         elapsed_s = np.cumsum(_DEAD_S + rng.exponential(gap_s, sizes.sum()))
         times_s.append(elapsed_s + np.repeat(onsets_s - elapsed_s[sizes.cumsum() - sizes], sizes))
-    return _spaced(np.sort(np.concatenate(times_s)), duration_s)
+    return delayed_by_dead_time(np.sort(np.concatenate(times_s)), _DEAD_S, duration_s)
 
 
 def on_spikes(rate_hz: float, duration_s: float, rng: np.random.Generator) -> NDArray[np.float64]:
     """Regular firing that swells and fades once a cycle: a gamma process in rescaled time."""
-    grid_s = np.linspace(0, duration_s, int(200 * duration_s) + 2)
+    grid_s = np.linspace(0, duration_s, int(200 * duration_s) + 2, dtype=np.float64)
     expected = rate_hz * (grid_s - np.sin(2 * np.pi * grid_s) / (2 * np.pi))
-    intervals = rng.gamma(_REGULARITY, 1 / _REGULARITY, int(2 * expected[-1]) + 50)
-    # Time zero falls inside an interval, so only a random part of the first one remains.
-    intervals[0] = rng.random() * rng.gamma(_REGULARITY + 1, 1 / _REGULARITY)
-    return _spaced(np.interp(intervals.cumsum(), expected, grid_s), duration_s)
-
-
-def _spaced(times_s: NDArray[np.float64], duration_s: float) -> NDArray[np.float64]:
-    """Delay each spike that falls in the dead time of the one before. This keeps the rate."""
-    dead_s = _DEAD_S * np.arange(times_s.size)
-    times_s = np.maximum.accumulate(times_s - dead_s) + dead_s
-    return times_s[times_s < duration_s]
+    return delayed_by_dead_time(
+        gamma_times(expected, grid_s, _REGULARITY, rng), _DEAD_S, duration_s
+    )

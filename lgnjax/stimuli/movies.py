@@ -49,6 +49,13 @@ def natural_movie(
         yield Clip(onsets_s[part], _with_contrast(fft.irfft2(frames), rms_contrast, (1, 2)))
 
 
+def white_movie(duration_s: float, refresh_hz: float, rng: np.random.Generator) -> Iterator[Clip]:
+    """Independent unit Gaussians, for each pixel of each frame."""
+    onsets_s = np.arange(math.ceil(duration_s * refresh_hz)) / refresh_hz
+    for part in _chunks(len(onsets_s), SIDE**2):
+        yield Clip(onsets_s[part], rng.standard_normal((len(part), SIDE, SIDE), np.float32))
+
+
 def prepared_movie(
     movie: Stimulus, duration_s: float, crop_pixels: int | None, rms_contrast: float
 ) -> Iterator[Clip]:

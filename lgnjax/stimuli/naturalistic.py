@@ -6,12 +6,13 @@ from scipy import fft
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.stimuli.pink import pink_noise
+from lgnjax.stimuli.rates import rectified_rate
+from lgnjax.stimuli.trains import expected_counts, free_rate, outside_dead_time, poisson_times
 
 BAND_HZ = (0.2, 80.0)
 _STAGES = 8
 _HIGH_PASS_STRENGTH = 0.9
 _HIGH_PASS_TAUS = 10  # the high-pass time constant divided by the low-pass one
-_MOST_DEAD = 0.9  # the largest share of the time that may be dead, which caps the rate
 
 
 def naturalistic_stimulus(n_steps: int, dt_ms: float, rng: np.random.Generator) -> NDArray:
@@ -37,8 +38,7 @@ def retinal_rate(
     """
     transfer = retinal_filter(fft.rfftfreq(signal.size, dt_ms / 1000), tau_ms)
     drive = fft.irfft(fft.rfft(signal) * transfer, signal.size)
-    rate = np.maximum(0, 1 + gain * drive / drive.std())
-    return rate * (mean_hz / rate.mean())
+    return rectified_rate(gain * drive / drive.std(), mean_hz)
 
 
 def modulated_train(
@@ -46,13 +46,6 @@ def modulated_train(
 ) -> SpikeTrain:
     """A Poisson train with a dead time. The hazard is raised to make up for the time lost."""
     dead_s = dead_time_ms / 1000
-    free_hz = rate_hz / np.maximum(1 - rate_hz * dead_s, 1 - _MOST_DEAD)
-    edges_s = np.arange(rate_hz.size + 1) * (dt_ms / 1000)
-    expected = np.r_[0, np.cumsum(free_hz)] * (dt_ms / 1000)
-    # A Poisson process has no memory, so dropping the spikes in the dead time is exact.
-    draws = np.sort(rng.uniform(0, expected[-1], rng.poisson(expected[-1])))
-    times_s = [-np.inf]
-    for time_s in np.interp(draws, expected, edges_s).tolist():
-        if time_s - times_s[-1] >= dead_s:
-            times_s.append(time_s)
-    return SpikeTrain(times_s[1:], 0, edges_s[-1])
+    edges_s, expected = expected_counts(free_rate(rate_hz, rate_hz * dead_s), dt_ms)
+    times_s = outside_dead_time(poisson_times(expected, edges_s, rng), dead_s)
+    return SpikeTrain(times_s, 0, edges_s[-1])

@@ -1,12 +1,11 @@
-"""Pink noise, and firing rates that follow it."""
+"""Pink noise."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from lgnjax.errors import InputError
-
-_SUM_BLOCK = 8192  # samples; stored results depend on it
+from lgnjax.stimuli.rates import stable_mean
 
 
 def pink_noise(
@@ -30,27 +29,5 @@ def pink_noise(
     frequency_hz = np.arange(1, n_components + 1, dtype=np.float32) * resolution_hz
     band /= np.sqrt(np.maximum(frequency_hz, corner_hz))
     signal: NDArray[np.float32] = fft.irfft(spectrum, n_steps)
-    signal /= np.sqrt(_mean(np.square(signal - _mean(signal))))
+    signal /= np.sqrt(stable_mean(np.square(signal - stable_mean(signal))))
     return signal
-
-
-def exponential_rate(
-    signal: NDArray[np.float32], gain: float, mean_hz: float
-) -> NDArray[np.float32]:
-    """A rate in proportion to ``exp(gain × signal)``, scaled to a mean of `mean_hz`."""
-    rate = np.float32(gain) * signal
-    np.exp(rate - rate.max(), out=rate)
-    rate *= mean_hz / _mean(rate)
-    return rate
-
-
-def _mean(values: NDArray[np.float32]) -> np.float32:
-    """The mean, summed block by block so that NumPy's versions round it alike.
-
-    NumPy 2.2 sums a long array in such blocks, and 2.4 sums it whole. The last bit of the mean
-    scales every rate, which moves a few Poisson spikes.
-    """
-    total = np.float32(0)
-    for start in range(0, values.size, _SUM_BLOCK):
-        total += values[start : start + _SUM_BLOCK].sum()
-    return np.float32(float(total) / values.size)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.data.parameters import NonNegative, Parameters, Positive
 from lgnjax.errors import InputError
@@ -76,6 +76,17 @@ class ReceptiveField(Parameters):
         rings = -np.diff(np.exp(-((radii[:, None] / sigma) ** 2) / 2), axis=0)
         total = np.abs(rings @ courses).sum()
         return courses / (total if total > 1e-9 else np.nan)
+
+    def transfer(self, cycles_per_deg: ArrayLike, frequency_hz: ArrayLike) -> NDArray:
+        """``[spatial, temporal]``: the complex gain for drifting gratings of these frequencies."""
+        sigma, kernels = [self.centre_sigma_deg, self.surround_sigma_deg], self.kernels()
+        spatial = np.exp(-2 * (np.pi * np.asarray(cycles_per_deg)[:, None] * sigma) ** 2)
+        cycles = (
+            np.arange(kernels.shape[1])[:, None] * (SAMPLE_MS / 1000) * np.asarray(frequency_hz)
+        )
+        return np.einsum(
+            "kg,gf->kf", spatial, np.einsum("gt,tf->gf", kernels, np.exp(-2j * np.pi * cycles))
+        )  # type: ignore[no-any-return]
 
     def respond(self, centre: NDArray, surround: NDArray) -> NDArray[np.float64]:
         """The drive, from the light on each Gaussian as ``[row, sample]``.

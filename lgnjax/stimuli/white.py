@@ -11,6 +11,7 @@ from lgnjax.data.parameters import NonNegative, Parameters, Positive
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.stimuli.naturalistic import retinal_filter
+from lgnjax.stimuli.trains import poisson_times
 
 Pattern = Literal["checkerboard", "rings"]
 
@@ -89,8 +90,8 @@ class Ganglion(Parameters):
         """Draw candidates at the highest possible hazard, and keep each with its actual share."""
         most = 1 + self.burst
         expected = np.r_[0, np.cumsum(most * np.minimum(free_hz, _MOST_HZ) * np.diff(edges_s))]
-        draws = np.sort(rng.uniform(0, expected[-1], rng.poisson(expected[-1])))
-        candidates_s, needs = np.interp(draws, expected, edges_s), most * rng.random(draws.size)
+        candidates_s = poisson_times(expected, edges_s, rng)
+        needs = most * rng.random(candidates_s.size)
         times_s, last_s, trace = [], -math.inf, 0.0
         for time_s, need in zip(candidates_s.tolist(), needs.tolist(), strict=True):
             since_ms = 1000 * (time_s - last_s)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from lgnjax.stimuli.pink import _mean, exponential_rate, pink_noise
+from lgnjax.stimuli.pink import pink_noise
+from lgnjax.stimuli.rates import exponential_rate, stable_mean
 
 
 def test_power_is_flat_then_one_over_f_then_nothing():
@@ -33,11 +34,14 @@ def test_the_order_of_a_long_sum_does_not_depend_on_numpy():
     # In float32, 2**24 + 1 is 2**24. A sum in turn loses each 1, and a pairwise sum does not.
     values = np.zeros((4, 8192), np.float32)
     values[:, 0] = 2**24, 1, 1, 1
-    assert _mean(values.ravel()) == 2**24 / values.size
+    assert stable_mean(values.ravel()) == 2**24 / values.size
 
 
 def test_the_signal_and_its_rate_are_scaled_by_that_sum(monkeypatch):
     signal = pink_noise(1000, 1.0, 0.5, 400, np.random.default_rng(0))
-    monkeypatch.setattr("lgnjax.stimuli.pink._mean", lambda values: 4 * _mean(values))
+    for module in "pink", "rates":
+        monkeypatch.setattr(
+            f"lgnjax.stimuli.{module}.stable_mean", lambda values: 4 * stable_mean(values)
+        )
     assert pink_noise(1000, 1.0, 0.5, 400, np.random.default_rng(0)).std() == pytest.approx(0.5)
     assert exponential_rate(signal, 1, 30).mean() == pytest.approx(7.5)
