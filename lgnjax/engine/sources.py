@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from jax import Array
@@ -76,7 +76,17 @@ class Spikes(Source):
     step_bytes = 1
 
     def __init__(self, trains: Sequence[SpikeTrain], dt_ms: float) -> None:
-        self.steps = [to_steps(train.times_s, dt_ms, train.start_s) for train in trains]
+        self._hold([to_steps(train.times_s, dt_ms, train.start_s) for train in trains], dt_ms)
+
+    @classmethod
+    def in_steps(cls, steps: Sequence[NDArray[np.int64]], dt_ms: float, first_trial: int) -> Self:
+        """From the sorted steps of the spikes in each trial, from `first_trial` on."""
+        source = cls([], dt_ms)
+        source._hold([steps[(i - first_trial) % len(steps)] for i in range(len(steps))], dt_ms)
+        return source
+
+    def _hold(self, trains: list[NDArray[np.int64]], dt_ms: float) -> None:
+        self.steps = trains
         if any((steps[255:] == steps[:-255]).any() for steps in self.steps):
             raise InputError(
                 f"More than 255 input spikes fall in one step of {dt_ms:g} ms. "

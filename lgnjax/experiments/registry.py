@@ -4,6 +4,7 @@ from lgnjax.data.registry import find_class
 from lgnjax.experiments.base import Experiment
 
 EXPERIMENTS = {
+    "circuit": "lgnjax.experiments.circuit:Circuit",
     "currents": "lgnjax.experiments.currents:Currents",
     "detection": "lgnjax.experiments.detection:Detection",
     "frequency": "lgnjax.experiments.frequency:Frequency",

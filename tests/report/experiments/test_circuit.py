@@ -1,0 +1,34 @@
+import numpy as np
+
+from lgnjax import plot
+
+
+def test_the_tuning_figure_has_a_curve_for_each_resting_potential(small_sweep, panels):
+    grid = {"grid.stimulus.frequency_hz": [8, 2, 4], "grid.model.v_rest_mv": [-70, -50]}
+    result = small_sweep("circuit-tuning", {"trials": 64, "duration_s": 1.5} | grid)
+    panel = panels(plot(result))
+    for v_rest_mv in -70, -50:
+        curve = result.sortby("frequency_hz").sel(v_rest_mv=v_rest_mv)
+        x, label = curve.frequency_hz, f"v_rest_mv = {v_rest_mv}"
+        for title, name in ("Response", "first_harmonic_hz"), ("Bursts", "burst_percentage"):
+            panel(title).has_curve(x, curve[name], curve[f"{name}_sd"], label=label)
+            panel(title).has_curve(x, curve[f"pre_{name}"], label="retina")
+        ratio = curve.first_harmonic_hz / curve.pre_first_harmonic_hz
+        panel("Transfer").has_curve(x, ratio, curve.first_harmonic_ratio_sd, label=label)
+        panel("Shape").has_curve(x, ratio / ratio.max(), label=label)
+
+
+def test_the_movie_figure_has_the_spikes_and_the_measures_of_both_sides(small_sweep, panels):
+    grid = {"grid.model.g_t_ms_cm2": [0, 0.07, 0.14], "grid.model.g_inh_us_cm2": [0, 25]}
+    result = small_sweep("circuit-movie", {"trials": 256, "duration_s": 1.5} | grid)
+    panel, last = panels(plot(result)), result.isel(g_t_ms_cm2=-1, g_inh_us_cm2=-1)
+    panel("Drive").has_curve(last.time_s, last.drive)
+    for title, name in ("Ganglion cell", "pre_raster"), ("0.14, g_inh_us_cm2 = 25", "raster"):
+        trial, time = np.nonzero(last[name].values)
+        colour = panel(title).has_curve(last.time_s[time], trial).get_color()
+    panel("PSTH").has_curve(last.time_s, last.psth_hz, colour=colour)
+    panel("PSTH").has_band(last.time_s, 0, last.pre_psth_hz)
+    for name in "rate_hz", "burst_percentage", "total_information_bits_per_s":
+        panel.of(result[name]).has_rule(y=last[f"pre_{name}"].item())
+        for weight in 0, 25:
+            panel.of(result[name]).has_variable(result.sel(g_inh_us_cm2=weight), name, "g_t_ms_cm2")
