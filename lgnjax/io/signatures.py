@@ -21,11 +21,11 @@ _MOST_BYTES = 256 << 20
 _LABELS = (
     "lag of the thalamic spike",
     "Spikes, with those of bursts in orange",
-    "Spikes (Hz), DSi",
+    r"Spikes \(Hz\), DSi",
     "condition.*Spikes.*condition.*Bursts",
     "time before the spike.*Time courses",
     "Temporal-frequency tuning",
-    "[Dd]eflection index",
+    "time scale.*[Dd]e.{1,2}ection index",
     "bits per retinal spike",
     "of the variance",
     "million neuron-steps",
@@ -85,11 +85,14 @@ def _is_our_drawing(path: Path) -> bool:
         return is_ours(path.with_suffix(".png"))
     if content.startswith(b"%PDF"):
         page = re.search(rb"stream\n(.*?)endstream", content, re.DOTALL)
-        pieces = re.findall(rb"\(((?:\\.|[^\\)])*)\)", zlib.decompress(page[1]) if page else b"")
+        content = zlib.decompress(page[1]) if page else b""
+        pieces = re.findall(rb"\(((?:\\.|[^\\)])*)\)", content)
         text = b"".join(pieces).replace(b"\\", b"")
     else:
         text = b" ".join(re.findall(rb"<!-- (.*?) -->", content))
-    return any(re.search(label.encode(), text) for label in _LABELS)
+    if re.search(rb"#1f77b4|0\.1215686275\s0\.4666666667", content):
+        return False  # Matplotlib's default blue, which lgnjax never uses
+    return any(re.search(label.encode(), text, re.DOTALL) for label in _LABELS)
 
 
 _TESTS: dict[bytes, Callable[[Path], bool]] = {

@@ -110,3 +110,15 @@ def test_events_are_ours_but_a_recording_in_the_same_layout_is_not(tmp_path, end
     lgnjax.write_spikes(theirs := tmp_path / f"pair.{ending}", PAIR)
     assert is_ours(ours)
     assert not is_ours(theirs)
+
+
+@pytest.mark.parametrize("ending", ["svg", "pdf"])
+@pytest.mark.parametrize(("colour", "ours"), [("black", True), ("C0", False)])
+@pytest.mark.parametrize("title", ["Spikes (Hz), DSi 0.50", "Deflection index"])
+def test_an_unsigned_figure_is_told_by_its_labels_and_colours(
+    tmp_path, ending, colour, ours, title
+):
+    axes = (figure := Figure()).subplots(subplot_kw={"title": title, "xlabel": "time scale (ms)"})
+    axes.plot([0, 1], color=colour)
+    figure.savefig(path := tmp_path / f"a.{ending}")
+    assert is_ours(path) == ours
