@@ -17,18 +17,18 @@ import scipy.optimize
 
 import lgnjax
 from lgnjax.fitting.bounds import coordinates_of, values_at
-from lgnjax.fitting.likelihood.fit import _loss
-from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
+from lgnjax.fitting.likelihood import predictor
 from lgnjax.fitting.loop import Objective, minimize
+from lgnjax.models.history import Pair
 
 CLOSE_BITS = 1e-4  # a spike
 MOST_EVALUATIONS = 20_000
 
 
 def compare(model: str, pair: Pair, relayed: np.ndarray) -> str:
-    predictor = PREDICTORS[model]
-    loss, space = partial(_loss, predictor), predictor.space
-    data = jax.device_put((predictor.features(pair), relayed, np.ones(relayed.size, int)))
+    cell = predictor.cell_of(model)
+    loss, space = partial(predictor.loss, cell), cell.likelihood.space
+    data = jax.device_put((predictor.features_of(cell, pair), relayed, np.ones(relayed.size, int)))
     objective = Objective(loss, space, data)
     minimize(objective)
     start = time.perf_counter()

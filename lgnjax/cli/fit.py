@@ -216,11 +216,10 @@ def _fit_many(
 
 def _files_among(arguments: list[str]) -> list[Path]:
     """After the first file, a word is more of ``--model null isi`` unless it looks like a path."""
-    from lgnjax.fitting.likelihood.predictors import PREDICTORS
-    from lgnjax.models.registry import MODELS
+    from lgnjax.models.registry import FITTABLE
 
     def is_model(word: str) -> bool:
-        if word.lower() in (*PREDICTORS, *MODELS):
+        if word.lower() in FITTABLE:
             return True
         return not Path(word).exists() and bool(re.fullmatch(r"([\w.]+:\w+|\w+|[, ])++", word))
 

@@ -1,58 +1,13 @@
-"""Bounded parameters, and the invertible transform through which they are fitted."""
+"""The parameters of a loss, free or fixed, and the coordinates in which they are fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from lgnjax.errors import InputError, unknown
-
-
-@dataclass(frozen=True)
-class Bounded:
-    """A free parameter: where its search starts, and the bounds that it stays within.
-
-    The optimiser moves an unbounded coordinate in which a step of one changes the value by about
-    a factor of e. A parameter that may be zero or negative needs a `scale`: the size below which
-    steps add to it instead of multiplying it. Sizes are then counted from `origin`.
-    """
-
-    start: float
-    low: float
-    high: float
-    scale: float | None = None
-    origin: float = 0.0
-
-    def __post_init__(self) -> None:
-        if not self.low <= self.start <= self.high or self.low == self.high:
-            raise ValueError(f"{self} does not start between two different bounds.")
-        if self.scale is None and self.low <= 0:
-            raise ValueError(f"{self} reaches zero, so it needs a scale.")
-
-    def value(self, coordinate: Any) -> Any:
-        """The parameter at an unbounded coordinate."""
-        middle, half = self._span()
-        warped = middle + half * jnp.tanh(coordinate / half)
-        if self.scale is None:
-            return jnp.exp(warped)
-        return self.origin + self.scale * jnp.sinh(warped)
-
-    def coordinate(self, value: float) -> float:
-        """The inverse of `value`. A bound maps to a point just inside it."""
-        middle, half = self._span()
-        return half * float(np.arctanh(np.clip((self._warp(value) - middle) / half, -0.999, 0.999)))
-
-    def _warp(self, value: float) -> float:
-        if self.scale is None:
-            return float(np.log(value))
-        return float(np.arcsinh((value - self.origin) / self.scale))
-
-    def _span(self) -> tuple[float, float]:
-        low, high = self._warp(self.low), self._warp(self.high)
-        return (high + low) / 2, (high - low) / 2
-
+from lgnjax.models.likelihood import Bounded as Bounded
 
 # The parameters of a loss by name: a plain number is fixed.
 Space = Mapping[str, Bounded | float]

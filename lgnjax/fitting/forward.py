@@ -14,13 +14,12 @@ from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
 from lgnjax.errors import InputError, warn
-from lgnjax.fitting.likelihood.history import intervals_ms
-from lgnjax.fitting.likelihood.predictors import PREDICTORS
-from lgnjax.fitting.names import CONDUCTION, LOSS
+from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit
 from lgnjax.models.base import Model
-from lgnjax.models.registry import find_model
+from lgnjax.models.history import intervals_ms
+from lgnjax.models.registry import YARDSTICKS, find_model
 
 DT_MS = 0.1
 _LATEST_MS = 25.0  # after an input, for a spike to count as its answer
@@ -31,22 +30,29 @@ _PULL = 1e-4  # the cost of moving a parameter by a factor of e: an efficacy err
 
 
 def engine_class(model: str) -> type[Model]:
-    if model not in PREDICTORS:
-        return find_model(model)
-    if (found := PREDICTORS[model].engine_model) is None:
+    if model in YARDSTICKS:
         raise InputError(
             f"{model} is a yardstick that does not run in the engine, so it cannot be simulated "
             "or saved for a sweep. Its parameters are in the output of --json."
         )
-    return found
+    return find_model(model)
 
 
 def engine_cell(fit: Fit) -> Model:
-    """The engine's model for a fit. Only ``summation``, by the likelihood, needs converting."""
+    """The engine's model for a fit, calibrated if its likelihood only approximates its step."""
     if fit.cell is not None:
         return fit.cell
-    cell = engine_class(fit.model).from_values(fit.parameters)
-    return _calibrated(cell, fit) if (fit.model, fit.loss) == ("summation", LOSS) else cell
+    cell = fit.likelihood_cell
+    if cell is None or fit.model in YARDSTICKS:
+        cell = engine_class(fit.model)()
+    cell = cell.from_values(cell.values() | fit.parameters)
+    # A value that the user fixed stays as it is.
+    ranges = {
+        name: span
+        for name, span in cell.calibration_ranges().items()
+        if name in fit.estimates and fit.estimates[name].status != "fixed"
+    }
+    return _calibrated(cell, fit, ranges) if ranges and fit.held_out else cell
 
 
 def simulate_fit(fit: Fit, pre: SpikeTrain | ArrayLike | None = None, seed: int = 0) -> SpikeTrain:
@@ -92,8 +98,8 @@ def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:
         return {}
     pre = _span(*closed_up(fit.pre.observed_s, fit.pre.times_s, rest_s=REST_S))
     (steps,) = run([cell], pre, seed=1)  # not the seed of the calibration
-    # The other models answer in the next step or never; what comes later is their background.
-    latest_ms = _LATEST_MS if fit.model == "summation" else DT_MS
+    # If a model answers in the next step or never, what comes later is its background.
+    latest_ms = DT_MS if cell.likelihood.answers_at_once else _LATEST_MS
     simulated = float(answered(pre, steps, latest_ms).mean())
     recorded = float((fit.held_out.relayed & ~fit.held_out.shared).mean())
     if abs(simulated - recorded) > max(0.2 * recorded, 0.02):
@@ -127,31 +133,18 @@ def answered(
     return steps.searchsorted(last, "right") - steps.searchsorted(inputs, "right") > n_later
 
 
-def _calibrated(cell: Model, fit: Fit) -> Model:
-    """The nearby summation cell whose efficacy curve in the engine is that of the likelihood.
+def _calibrated(cell: Model, fit: Fit, ranges: dict[str, tuple[float, float]]) -> Model:
+    """The nearby cell whose efficacy curve in the engine is that of the likelihood.
 
-    The likelihood draws one logistic number for each EPSP, and allows it one spike. The engine
-    draws a Gaussian every millisecond, and fires until the after-hyperpolarisation stops it. No
-    formula converts between them, so this simulates the middle of the recording, and searches.
+    This simulates the middle of the recording, and searches within `ranges`.
     """
     assert fit.pre is not None
     assert fit.held_out is not None
-    times_s, fitted = at_rest_between(fit.pre)[0].times_s, fit.parameters
+    times_s, fitted = at_rest_between(fit.pre)[0].times_s, cell.values()
     chosen = np.abs(times_s - times_s[times_s.size // 2]) <= _CALIBRATION_S / 2
     pre, interval_ms = _span(times_s[chosen]), np.minimum(intervals_ms(times_s)[chosen], 999)
     # As in `answered`, a thalamic spike is credited to one input only.
     target = IntervalCurve.of(interval_ms, (fit.held_out.probability - fit.held_out.shared)[chosen])
-    ranges = {
-        "v_epsp": (fitted["v_epsp"] / 2, max(2 * fitted["v_epsp"], 1.2)),
-        "v_noise": (min(fitted["v_noise"], 0.3) / 5, min(2 * fitted["v_noise"], 0.4)),
-        "tau_epsp_ms": (fitted["tau_epsp_ms"] / 3, fitted["tau_epsp_ms"] * 2),
-        "v_reset": (0.3, 20.0),
-        "tau_reset_ms": (1.0, 100.0),
-    }
-    # A value that the user fixed stays as it is.
-    ranges = {name: span for name, span in ranges.items() if fit.estimates[name].status != "fixed"}
-    if not ranges:
-        return cell
     bounds = np.log(list(ranges.values()))
     origin = np.clip(np.log([max(fitted[name], 1e-9) for name in ranges]), *bounds.T)
 

@@ -16,24 +16,21 @@ from lgnjax.fitting.bounds import Bounded, Space, adjusted
 from lgnjax.fitting.forward import DT_MS, engine_class
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.likelihood import fit as likelihood
-from lgnjax.fitting.likelihood.predictors import PREDICTORS
+from lgnjax.fitting.likelihood import predictor
+from lgnjax.fitting.likelihood.predictor import ModelChoice as ModelChoice
 from lgnjax.fitting.loop import Progress
-from lgnjax.fitting.names import CONDUCTION
+from lgnjax.fitting.names import CONDUCTION, LOSS
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.settings import Settings
 from lgnjax.fitting.simulator import fit as simulator
 from lgnjax.fitting.simulator.distance import LOSSES
 from lgnjax.fitting.staged import fit_staged
-from lgnjax.models.base import Model
-from lgnjax.models.registry import MODELS
+from lgnjax.models.registry import FITTABLE, name_of
 from lgnjax.models.summation import Summation
 
 _AFTER_LAST_S = 0.025
 _NOTED_ONSET_MS = 1.0
 _WIDE_WINDOW = 0.05  # the share of relayed spikes whose thalamic spike a later one also claims
-_DEPRESSION = {"depression": 0.3, "tau_recovery_ms": 100.0}  # where their search starts
-
-ModelChoice = str | Model | type[Model]
 
 
 @converting_units
@@ -63,10 +60,12 @@ def fit_pair(
 
     Args:
         pre, post: The two trains, or their spike times in seconds.
-        model: ``null``, ``isi``, ``isi2``, ``summation``, ``glm`` or ``adaptive``, which have a
-            relay likelihood; or any model of the engine, as `fit_model` takes it.
-        loss: ``relay_likelihood``, the default where there is one; or, through the simulator,
-            ``rate``, the default otherwise, or ``van_rossum``.
+        model: A name, such as ``isi``, ``summation``, ``glm``, ``adaptive`` or ``eif``;
+            ``"module:Class"``; a class; or a cell, whose values replace the defaults.
+        loss: ``relay_likelihood``, for any model that defines `Model.relay_probability`; or,
+            through the simulator, ``rate`` or ``van_rossum``. The default is the likelihood where
+            there is one, and ``rate`` otherwise. It is also ``rate`` for ``summation``,
+            ``adaptive`` and the interval models, unless they are given by their short names.
         folds: Of the cross-validation: by default 10 for the likelihood, and 5 for the others.
         seed: For the folds, the starts, the noise and `shuffle`.
         fixed: Parameters to hold at a value. Through the simulator, this, `start` and `free` may
@@ -86,22 +85,23 @@ def fit_pair(
     """
     loss = choose_loss(model, loss, staged)
     if folds is None:
-        folds = likelihood.FOLDS if loss == likelihood.LOSS else simulator.FOLDS
+        folds = likelihood.FOLDS if loss == LOSS else simulator.FOLDS
     settings = Settings(folds=folds, seed=seed, extra_starts=extra_starts, stability=stability)
     fixed, start = dict(fixed or {}), dict(start or {})
     free = [free] if isinstance(free, str) else list(free)
     if both := [name for name in (*free, *start) if name in fixed]:
         raise InputError(f"{both[0]} is both fixed and to be fitted. Choose one.")
-    if depression and (model in ("summation", Summation) or isinstance(model, Summation)):
-        added = {name: value for name, value in _DEPRESSION.items() if name not in fixed}
+    cell = predictor.cell_of(model)
+    if depression:
+        added = {k: x for k, x in cell.depression_parameters.items() if k not in fixed}
         free += added
-        start = start if loss == likelihood.LOSS else added | start
+        start = added | start if loss in LOSSES else start
     relay = analyze_relay(pre, post, window_ms=window_ms)
     shared: dict[str, Any] = {"fixed": fixed, "start": start, "free": free}
     shared |= {"profiles": profiles, "progress": progress}
 
-    if loss == likelihood.LOSS:
-        fit = likelihood.fit_relay(relay, str(model), settings, shuffle=shuffle, **shared)
+    if loss == LOSS:
+        fit = likelihood.fit_relay(relay, cell, settings, shuffle=shuffle, **shared)
     else:
         pre, post = _overlap(relay, np.random.default_rng(seed) if shuffle else None)
         conduction = _take_conduction(fixed, start, free)
@@ -114,7 +114,7 @@ def fit_pair(
         if staged:
             fit = fit_staged(pre, post, settings, conduction=conduction, **measure, **shared)
         else:
-            cell, space = model_space(simulator.as_cell(model), fixed, start, free)
+            cell, space = model_space(cell, fixed, start, free)
             problem = simulator.Problem.of(cell, space, pre, post, settings, **measure)
             fit = simulator.cross_validated(problem, {**space, **conduction}, profiles, progress)
     details = {name: relay.summary()[name] for name in ("n_pre", "lag_ms", "window_ms", "efficacy")}
@@ -126,30 +126,31 @@ def fit_pair(
 
 def choose_loss(model: ModelChoice, loss: str | None, staged: bool) -> str:
     """The loss by which `model` will be fitted, or the reason why it cannot be."""
-    has_likelihood = isinstance(model, str) and model in PREDICTORS
-    if isinstance(model, str) and not (has_likelihood or model in MODELS or ":" in model):
-        known = dict.fromkeys([*PREDICTORS, *MODELS])
-        raise InputError(f"{unknown('model', model, known)} Name your own as 'module:Class'.")
+    cell = predictor.cell_of(model)
+    has_likelihood = predictor.has_likelihood(cell)
     if loss is None:
-        loss = likelihood.LOSS if has_likelihood and not staged else LOSSES[0]
-    if loss not in (likelihood.LOSS, *LOSSES):
-        raise unknown("loss", loss, (likelihood.LOSS, *LOSSES))
-    if staged and (model != "summation" or loss == likelihood.LOSS):
+        is_default = cell.likelihood.is_default_for_cells or model in list(FITTABLE)
+        loss = LOSS if has_likelihood and is_default and not staged else LOSSES[0]
+    if loss not in (LOSS, *LOSSES):
+        raise unknown("loss", loss, (LOSS, *LOSSES))
+    if staged and (type(cell) is not Summation or loss == LOSS):
         raise InputError("The staged fit is for the model summation, by rate or van_rossum.")
-    if loss == likelihood.LOSS and not has_likelihood:
+    if staged and cell != Summation():
+        raise InputError("The staged fit takes no cell's values. Give them as start or fixed.")
+    if loss == LOSS and not has_likelihood:
         raise InputError(
-            f"Only the names {', '.join(PREDICTORS)} have a relay likelihood. "
+            f"{name_of(cell)} has no relay likelihood, which is the method relay_probability. "
             "Use the loss rate or van_rossum."
         )
-    if loss != likelihood.LOSS and isinstance(model, str):
+    if loss != LOSS and isinstance(model, str):
         engine_class(model)
     return loss
 
 
 def parameter_names(model: str, loss: str) -> tuple[str, ...]:
     """What `fixed`, `start` and `free` may name."""
-    if loss == likelihood.LOSS:
-        return likelihood.parameter_names(model)
+    if loss == LOSS:
+        return predictor.parameter_names(predictor.cell_of(model))
     return (*engine_class(model).names(), CONDUCTION)
 
 
@@ -193,12 +194,6 @@ def _notes(fit: Fit, relay: RelayAnalysis) -> list[str]:
         notes.append(
             "Only the {observed_duration_s:g} s in which both trains were observed are used, in "
             "{n_observed_intervals} interval(s); {n_left_out} spikes are left out.".format(**facts)
-        )
-    if fit.held_out and fit.model == "summation":
-        notes.append(
-            "These are the likelihood's parameters, not the engine's: it draws noise once for each "
-            "EPSP, which gives one spike at most. -o saves a cell with the same efficacy curve; "
-            "--loss rate fits the engine's own parameters, and recovers a simulated cell's."
         )
     if fit.held_out and relay.window_ms:
         share = fit.held_out.shared.sum() / fit.held_out.relayed.sum()

@@ -73,6 +73,7 @@ class Fit:
     cell: Model | None = None  # the engine's model, if that itself was fitted
     stability: Stability | None = None
     profiles: dict[str, Profile] | None = None
+    likelihood_cell: Model | None = None  # the model at the parameters of a likelihood
 
     def __repr__(self) -> str:
         score = "" if self.held_out is None else f", {self.bits_per_spike:.3f} bits per spike"

@@ -17,6 +17,24 @@ from lgnjax.models.base import (
     require_milliseconds,
 )
 from lgnjax.models.binary import happens
+from lgnjax.models.history import History
+from lgnjax.models.likelihood import Bounded, Likelihood
+from lgnjax.models.summation import Summation
+
+_LIKELIHOOD = Likelihood(
+    space={
+        **Summation.likelihood.space,
+        "v_inhibition": Bounded(0.03, 0.0, 5.0, scale=0.01),
+        "tau_slow_ms": Bounded(120.0, 15.0, 3000.0),
+        "v_adp": Bounded(0.7, 0.0, 20.0, scale=0.1),
+        "tau_adp_ms": Bounded(4.0, 1.0, 50.0),
+        "v_excitability": Bounded(0.01, -2.0, 2.0, scale=0.02),
+        "reliability": Bounded(0.85, 0.01, 1.0),
+    },
+    background="background_hz",
+    answers_at_once=True,
+    is_default_for_cells=False,
+)
 
 
 class Traces(NamedTuple):
@@ -76,6 +94,8 @@ class Adaptive(Model):
     background_hz: NonNegative = 0.0
 
     inputs = ("excitation", "noise")
+    likelihood = _LIKELIHOOD
+    excitability_parameters = ("v_epsp", "reliability")
 
     def potential(self, traces: Traces) -> Array:
         """V for a spike that has just been added to `traces.rise`."""
@@ -93,6 +113,17 @@ class Adaptive(Model):
 
     def chance(self, v: Array) -> Array:
         return self.reliability * jax.nn.sigmoid((v - 1) / self.v_noise)
+
+    def relay_probability(self, history: History) -> Array:
+        resources = history.resources(self.depression, self.tau_recovery_ms)
+        traces = Traces(
+            *history.alpha_sum(self.tau_epsp_ms, resources),
+            inhibition=history.retinal_trace(self.tau_slow_ms),
+            ahp=history.thalamic_trace(self.tau_reset_ms),
+            adp=history.thalamic_trace(self.tau_adp_ms),
+            excitability=history.thalamic_trace(self.tau_slow_ms),
+        )
+        return self.chance(self.potential(traces))
 
     def check_step(self, dt_ms: float) -> None:
         fast_ms = min(dt_ms, LEAST_FAST_MS)

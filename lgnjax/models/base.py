@@ -10,6 +10,8 @@ from jax import Array
 from lgnjax.data.parameters import Parameters
 from lgnjax.data.units import as_named
 from lgnjax.errors import InputError
+from lgnjax.models.history import History
+from lgnjax.models.likelihood import Likelihood
 
 Drive = Mapping[str, Array]
 """One step's input by channel: spike counts, a signal, or unit Gaussian ``"noise"``."""
@@ -47,6 +49,16 @@ class Model(Parameters):
     a name that ends in ``_mv``) and within what their annotations allow.
     """
 
+    excitability_parameters: ClassVar[tuple[str, ...]] = ()
+    """The one or two parameters to fit again when a fitted cell meets a new recording."""
+
+    depression_parameters: ClassVar[Mapping[str, float]] = {}
+    """The parameters that a fit holds unless it is asked for ``depression``, with the values at
+    which a search through the simulator then starts."""
+
+    likelihood: ClassVar[Likelihood] = Likelihood()
+    """The settings of a fit by `relay_probability`."""
+
     @classmethod
     def checked(cls, name: str, value: Any, prefix: str = "") -> Any:
         return super().checked(name, as_named(name, value), prefix)
@@ -72,6 +84,25 @@ class Model(Parameters):
 
     def check_step(self, dt_ms: float) -> None:
         """Override to raise `InputError` if the model cannot be integrated at this step."""
+
+    def relay_probability(self, history: History) -> Array:
+        """Define this to give the model a likelihood: each retinal spike's chance to be relayed.
+
+        `history` holds only the recorded spikes that came before each retinal spike::
+
+            def relay_probability(self, history):
+                return jax.nn.sigmoid(self.bias + history.retinal_trace(self.tau_ms))
+        """
+        raise NotImplementedError
+
+    def penalty(self) -> Array | float:
+        """Nats to add to the negative log-likelihood of a whole recording."""
+        return 0.0
+
+    def calibration_ranges(self) -> dict[str, tuple[float, float]]:
+        """Override if the likelihood only approximates the step: the parameters that may then
+        move, within these bounds, until the engine gives the likelihood's efficacy curve."""
+        return {}
 
     def traced_values(self) -> dict[str, float]:
         """The parameters that may differ within one compiled batch."""

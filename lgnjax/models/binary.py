@@ -12,10 +12,21 @@ from jax.scipy.special import logit, ndtr
 
 from lgnjax.data.parameters import Fraction
 from lgnjax.models.base import Drive, Model, Step, admitted, fires
+from lgnjax.models.history import History
+from lgnjax.models.likelihood import Bounded, Likelihood
 
 INTERVALS_MS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 100, 200, 500)
 EARLIER_INTERVALS_MS = (3, 10, 30, 100, 300)
 _LONG_MS = 1000.0
+_EFFICACY, _SHIFT = Bounded(0.3, 1e-3, 1.0), Bounded(0.0, -10.0, 10.0, scale=1.0)
+_KNOTS = {f"efficacy_{knot}ms": _EFFICACY for knot in INTERVALS_MS}
+_SHIFTS = {
+    f"{last}_after_{knot}ms": _SHIFT for last in ("short", "long") for knot in (3, 10, 100, 300)
+}
+
+
+def _likelihood(space: dict[str, Bounded]) -> Likelihood:
+    return Likelihood(space=space, answers_at_once=True, is_default_for_cells=False)
 
 
 def happens(chance: Array, noise: Array) -> Array:
@@ -37,6 +48,10 @@ class _Binary(Model):
     def chance(self, interval_ms: Array, earlier_ms: Array) -> Array:
         """The probability of relay, given the interval before a spike and the one before that."""
         raise NotImplementedError
+
+    def relay_probability(self, history: History) -> Array:
+        interval_ms = history.pre_interval_ms
+        return self.chance(interval_ms, jnp.concatenate([interval_ms[:1], interval_ms[:-1]]))
 
     def initial_state(self) -> State:
         zero, long = jnp.zeros(()), jnp.full((), _LONG_MS)
@@ -66,6 +81,9 @@ class Null(_Binary):
 
     efficacy: Fraction = 0.3
 
+    likelihood = _likelihood({"efficacy": _EFFICACY})
+    excitability_parameters = ("efficacy",)
+
     def chance(self, interval_ms: Array, earlier_ms: Array) -> Array:
         return self.efficacy * jnp.ones_like(interval_ms)
 
@@ -89,6 +107,12 @@ class Isi(_Binary):
     efficacy_100ms: Fraction = 0.1
     efficacy_200ms: Fraction = 0.1
     efficacy_500ms: Fraction = 0.1
+
+    likelihood = _likelihood(_KNOTS)
+
+    def penalty(self) -> Array:
+        """The curve's roughness: an interval that was hardly seen borrows from its neighbours."""
+        return jnp.sum(jnp.diff(jnp.stack(self.knot_log_odds())) ** 2)
 
     def knot_log_odds(self) -> list[Array]:
         values = (getattr(self, f"efficacy_{knot}ms") for knot in INTERVALS_MS)
@@ -117,6 +141,8 @@ class Isi2(Isi):
     long_after_10ms: float = 0.0
     long_after_100ms: float = 0.0
     long_after_300ms: float = 0.0
+
+    likelihood = _likelihood(_KNOTS | _SHIFTS)
 
     def log_odds(self, interval_ms: Array, earlier_ms: Array) -> Array:
         def shift(last: str) -> Array:

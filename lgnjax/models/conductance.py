@@ -75,6 +75,7 @@ class Conductance(Model):
 
     inputs = tuple(WEIGHTS)
     fitted = _FITTED
+    excitability_parameters = ("g_exc_us",)
 
     @staticmethod
     def traced_among(values: Mapping[str, Any]) -> dict[str, float]:

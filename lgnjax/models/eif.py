@@ -50,6 +50,7 @@ class EIF(Model):
 
     inputs = ("excitation", "inhibition")
     fitted = _FITTED
+    excitability_parameters = ("g_exc_us_cm2",)
 
     def check(self) -> None:
         if self.v_reset_mv >= self.v_spike_mv:

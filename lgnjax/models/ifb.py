@@ -63,6 +63,7 @@ class IFB(Model):
 
     inputs = ("excitation", "current", "noise")
     fitted = _FITTED
+    excitability_parameters = ("i_exc_ua_cm2",)
 
     def check(self) -> None:
         if self.v_reset_mv >= self.v_threshold_mv:

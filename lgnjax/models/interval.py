@@ -32,6 +32,7 @@ class IntervalFilter(Model):
     refractory_ms: NonNegative = 1.0
 
     fitted = _FITTED
+    excitability_parameters = ("tau_ms",)
 
     def check(self) -> None:
         if self.tau_ms <= self.refractory_ms:

@@ -15,7 +15,16 @@ MODELS = {
     "isi": "lgnjax.models.binary:Isi",
     "isi2": "lgnjax.models.binary:Isi2",
 }
+# These have a likelihood but no step, so they can be fitted and not run.
+YARDSTICKS = {"glm": "lgnjax.models.glm:Glm"}
+FITTABLE = MODELS | YARDSTICKS
 
 
 def find_model(name: str) -> type[Model]:
     return find_class("model", name, MODELS, Model)
+
+
+def name_of(model: Model) -> str:
+    """The short name of a bundled model, or else ``"module:Class"``."""
+    path = f"{type(model).__module__}:{type(model).__qualname__}"
+    return next((name for name, each in FITTABLE.items() if each == path), path)

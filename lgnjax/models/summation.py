@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from lgnjax.data.parameters import Fraction, NonNegative, Positive
@@ -17,6 +19,8 @@ from lgnjax.models.base import (
     fires,
     require_milliseconds,
 )
+from lgnjax.models.history import History
+from lgnjax.models.likelihood import Bounded, Likelihood
 
 _COLUMNS = ("tau_epsp_ms", "v_epsp", "tau_reset_ms", "v_reset", "v_noise")
 _TABLE_1 = {
@@ -38,6 +42,25 @@ _FITTED = {
     "tau_reset_ms": (1.0, 300.0),
     "v_noise": (0.0, 1.0),
 }
+_DEPRESSION = {"depression": 0.3, "tau_recovery_ms": 100.0}
+# The likelihood's noise is drawn once for each EPSP, so its values lie in other ranges.
+_LIKELIHOOD = Likelihood(
+    space={
+        "v_epsp": Bounded(0.7, 0.02, 5.0),
+        "tau_epsp_ms": Bounded(10.0, 1.0, 100.0),
+        "v_reset": Bounded(0.3, 0.0, 20.0, scale=0.05),
+        "tau_reset_ms": Bounded(15.0, 1.0, 500.0),
+        "v_noise": Bounded(0.2, 0.005, 10.0),
+        "depression": Bounded(0.4, 0.0, 1.0, scale=0.1),
+        "tau_recovery_ms": Bounded(25.0, 2.0, 2000.0),
+    },
+    starts=({}, {"v_epsp": 0.4, "tau_epsp_ms": 4.0, "v_reset": 1.0, "tau_reset_ms": 60.0}),
+    is_default_for_cells=False,
+    note="These are the likelihood's parameters, not the engine's: it draws noise once for each "
+    "EPSP, which gives one spike at most. -o saves a cell with the same efficacy curve; "
+    "--loss rate fits the engine's own parameters, and recovers a simulated cell's.",
+)
+_PEAK_SEARCH = np.linspace(0, 2, 21).tolist()  # times after the spike, in units of tau_epsp_ms
 
 
 class State(NamedTuple):
@@ -76,6 +99,9 @@ class Summation(Model):
     inputs = ("excitation", "noise")
     presets = _PRESETS
     fitted = _FITTED
+    likelihood = _LIKELIHOOD
+    excitability_parameters = ("v_epsp", "v_noise")
+    depression_parameters = _DEPRESSION
 
     def check_step(self, dt_ms: float) -> None:
         require_milliseconds(self, "tau_epsp_ms", dt_ms / 2, "v_epsp")
@@ -112,3 +138,34 @@ class Summation(Model):
 
     def spike(self, state: State) -> Array:
         return fires((self.voltage(state) - 1) * 10)
+
+    def relay_probability(self, history: History) -> Array:
+        """``sigmoid((peak - 1) / v_noise)``, for the peak that V reaches if nothing else comes."""
+        sizes = self.v_epsp
+        if not (isinstance(self.depression, float) and self.depression == 0):
+            sizes *= history.resources(self.depression, self.tau_recovery_ms)
+        a, b = history.alpha_sum(self.tau_epsp_ms, sizes)
+        ahp = self.v_reset * history.thalamic_trace(self.tau_reset_ms)
+        ratio = self.tau_epsp_ms / self.tau_reset_ms
+
+        def potential(u: Array | float) -> Array:
+            return jnp.asarray((a + b * u) * jnp.exp(1 - u) - ahp * jnp.exp(-ratio * u))
+
+        # The time of a peak adds nothing to its gradient, so the search is not differentiated.
+        when, highest = jnp.zeros_like(a), potential(0.0)
+        for u in _PEAK_SEARCH[1:]:
+            v = potential(u)
+            when, highest = jnp.where(v > highest, u, when), jnp.maximum(v, highest)
+        return jax.nn.sigmoid((potential(when) - 1) / self.v_noise)
+
+    def calibration_ranges(self) -> dict[str, tuple[float, float]]:
+        """The likelihood draws one logistic number for each EPSP, and allows it one spike. The
+        step draws a Gaussian every millisecond, and fires until the after-hyperpolarisation stops
+        it. No formula converts between them."""
+        return {
+            "v_epsp": (self.v_epsp / 2, max(2 * self.v_epsp, 1.2)),
+            "v_noise": (min(self.v_noise, 0.3) / 5, min(2 * self.v_noise, 0.4)),
+            "tau_epsp_ms": (self.tau_epsp_ms / 3, self.tau_epsp_ms * 2),
+            "v_reset": (0.3, 20.0),
+            "tau_reset_ms": (1.0, 100.0),
+        }

@@ -10,9 +10,10 @@ import lgnjax
 from lgnjax import InputError, SpikeTrain, Stimulus, Trials
 from lgnjax.data.recording import Recording
 from lgnjax.experiments.input_files import InputFiles
-from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
+from lgnjax.fitting.likelihood.predictor import cell_of
 from lgnjax.fitting.simulator.segments import cut
 from lgnjax.models.adaptive import Adaptive
+from lgnjax.models.history import Pair
 
 OBSERVED = [[0, 40], [128, 160]]
 REGULAR = SpikeTrain(np.arange(0.025, 160, 0.05), 0, 160).during(OBSERVED)
@@ -86,9 +87,9 @@ def test_a_fit_finds_no_information_in_the_gaps():
 def test_no_history_reaches_across_a_gap(model):
     def last_chance(pre_s, post_s):
         both = Pair(np.array(pre_s), np.array(post_s), (1, 3), 2, np.array([[0, 1], [1.002, 2]]))
-        predictor = PREDICTORS[model]
-        values = {name: each.start or 0.1 for name, each in predictor.space.items()}
-        return float(predictor.probability(values, predictor.features(both))[-1])
+        cell = cell_of(model)
+        values = {name: each.start or 0.1 for name, each in cell.likelihood.space.items()}
+        return float(cell.from_values(values).relay_probability(cell.likelihood.features(both))[-1])
 
     assert last_chance([0.995, 1.003], [0.997]) == pytest.approx(last_chance([0.1, 1.003], [0.1]))
 

@@ -69,7 +69,8 @@ def test_a_pause_is_not_scored_or_simulated():
 
 def test_a_pause_does_not_dilute_the_background():
     post_s = np.r_[POST, PRE[:-1:4] + 0.01]
-    found = _background(analyze_relay(paused(PRE), paused(post_s), window_ms=(1, 4)), {})
+    relay = analyze_relay(paused(PRE), paused(post_s), window_ms=(1, 4))
+    found = _background(relay, Summation(), "background_hz", {})
     assert found.value == pytest.approx(500 / np.ptp(PRE), rel=0.02)
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.simulation import simulate
-from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
 from lgnjax.models.adaptive import Adaptive
 from lgnjax.models.binary import Isi, Isi2, Null
+from lgnjax.models.history import History, Pair
 
 STEPS = np.cumsum(np.random.default_rng(0).lognormal(np.log(100), 1.2, 4000).astype(int) + 15)
 PRE = SpikeTrain(STEPS / 10_000, 0, STEPS[-1] / 10_000 + 0.001)
@@ -21,12 +21,11 @@ CELLS = {
 
 @pytest.mark.parametrize("name", CELLS)
 def test_the_engine_relays_with_the_likelihoods_probability(name):
-    cell, predictor = CELLS[name], PREDICTORS[name]
+    cell = CELLS[name]
     run = simulate(cell, PRE, record=("spikes", "voltage"))
     post_s, v = run.spikes[0][0].times_s, run.voltage[0, 0, STEPS]
-    features = predictor.features(Pair(PRE.times_s, post_s, (0.05, 0.15), 0.1))
-    values = {key: getattr(cell, key) for key in predictor.space}
-    probability = np.asarray(predictor.probability(values, features), float)
+    features = History.of(Pair(PRE.times_s, post_s, (0.05, 0.15), 0.1))
+    probability = np.asarray(cell.relay_probability(features), float)
 
     post = np.round(post_s * 10_000)
     usable = ~np.isin(STEPS, post)  # the likelihood may not see a background spike in that step

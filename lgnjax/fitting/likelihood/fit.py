@@ -14,10 +14,9 @@ from scipy.special import gammaincinv, logit
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import RelayAnalysis
 from lgnjax.data.trains import common_s
-from lgnjax.errors import InputError, unknown, warn
+from lgnjax.errors import InputError, warn
 from lgnjax.fitting.bounds import (
     Space,
-    adjusted,
     coordinates_of,
     free_parameters,
     scattered_starts,
@@ -31,25 +30,26 @@ from lgnjax.fitting.diagnostics import (
     stability_of,
 )
 from lgnjax.fitting.estimates import estimates, jacobian
-from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair, Predictor
+from lgnjax.fitting.likelihood import predictor
+from lgnjax.fitting.likelihood.predictor import ModelChoice, features_of
 from lgnjax.fitting.loop import Objective, Progress, Schedule, minimize
 from lgnjax.fitting.names import LOSS
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit, HeldOut
 from lgnjax.fitting.settings import Settings
 from lgnjax.fitting.variance import variance_explained
-from lgnjax.models.adaptive import Adaptive
+from lgnjax.models.base import Model
+from lgnjax.models.history import Pair
+from lgnjax.models.registry import name_of
 
 FOLDS = 10
-_LEAST_CHANCE = 1e-4  # of either outcome: one missorted spike must not cost without limit
 _PRIOR_PRECISION = 0.3  # of each coordinate about its start: within a factor of six, at one SD
 _LEAST_IN_PART = 100
-_NO_DEPRESSION = {"depression": 0.0, "tau_recovery_ms": 100.0}
 
 
 def fit_relay(
     relay: RelayAnalysis,
-    model: str,
+    cell: Model,
     settings: Settings,
     *,
     fixed: Mapping[str, float],
@@ -59,30 +59,22 @@ def fit_relay(
     profiles: bool,
     progress: Progress | None,
 ) -> Fit:
-    """Fit `model` to the relay status, and score it on held-out spikes; see `fit_pair`."""
-    predictor, fixed, folds = find_predictor(model), dict(fixed), settings.folds
-    for name in free:
-        if name not in parameter_names(model):
-            raise unknown("parameter", name, parameter_names(model))
-    if model == "summation" and not _NO_DEPRESSION.keys() & {*fixed, *start, *free}:
-        fixed |= _NO_DEPRESSION
-    if relay.relayed is None or relay.window_ms is None or relay.lag_ms is None:
-        raise InputError(
-            f"{relay.verdict} There is no relay to fit. To fit it all the same, give the lags "
-            "that count as relayed: --window-ms LOW HIGH."
-        )
+    """Fit `cell` to the relay status, and score it on held-out spikes; see `fit_pair`."""
+    fixed, folds, counted = dict(fixed), settings.folds, cell.likelihood.background
+    space = predictor.search_space(
+        cell, {k: x for k, x in fixed.items() if k != counted}, start, free
+    )
+    pair = predictor.pair_of(relay)
+    assert relay.relayed is not None
     if settings.stability:
         split_in_time(len(relay.pre), settings.stability, _LEAST_IN_PART, "retinal spikes")
     random = np.random.default_rng(settings.seed)
     relayed = random.permutation(relay.relayed) if shuffle else relay.relayed
     fold = balanced_folds(relayed, folds, random)
-    background = {"background_hz": _background(relay, fixed)} if model == "adaptive" else {}
-    space = adjusted(predictor.space, fixed, start)
-    starts = [{k: v for k, v in each.items() if k not in start} for each in predictor.starts]
-    observed_s = common_s(relay.pre, relay.post)
-    pair = Pair(relay.pre.times_s, relay.post.times_s, relay.window_ms, relay.lag_ms, observed_s)
+    background = {counted: _background(relay, cell, counted, fixed)} if counted else {}
+    starts = [{k: v for k, v in each.items() if k not in start} for each in cell.likelihood.starts]
     fit = fit_status(
-        model,
+        cell,
         space,
         pair,
         relayed,
@@ -95,14 +87,21 @@ def fit_relay(
         fit = replace(fit, held_out=_against_the_train(fit.held_out, pair))
     if late := sum(not each.converged for each in (fit.convergence, *fit.fold_convergence)):
         warn(
-            f"{late} of the {folds + 1} searches for {model} were still improving at their last "
-            "step, so its score may be a little low. Fix the parameters that are undetermined."
+            f"{late} of the {folds + 1} searches for {fit.model} were still improving at their "
+            "last step, so its score may be a little low. Fix the parameters that are undetermined."
         )
     if profiles and free_parameters(space):
-        fit = replace(fit, profiles=_profiles(fit, space, pair, relayed))
+        fit = replace(fit, profiles=_profiles(cell, fit, space, pair, relayed))
     if settings.stability and free_parameters(space):
-        fit = replace(fit, stability=_stability(fit, space, pair, relayed, settings.stability))
-    return replace(fit, estimates=fit.estimates | background)
+        fit = replace(
+            fit, stability=_stability(cell, fit, space, pair, relayed, settings.stability)
+        )
+    fit = replace(fit, estimates=fit.estimates | background)
+    return replace(
+        fit,
+        likelihood_cell=cell.with_arrays(**fit.parameters),
+        notes=(cell.likelihood.note,) if cell.likelihood.note else (),
+    )
 
 
 def _against_the_train(held_out: HeldOut, pair: Pair) -> HeldOut:
@@ -122,15 +121,27 @@ def _against_the_train(held_out: HeldOut, pair: Pair) -> HeldOut:
     )
 
 
-def find_predictor(model: str) -> Predictor:
-    if model not in PREDICTORS:
-        raise unknown("model", model, PREDICTORS)
-    return PREDICTORS[model]
+def score_parameters(
+    model: ModelChoice,
+    parameters: Mapping[str, float],
+    relay: RelayAnalysis,
+    *,
+    folds: int = FOLDS,
+    seed: int = 0,
+) -> HeldOut:
+    """Score a model on a recording as a fit is scored, but at given `parameters`.
 
-
-def parameter_names(model: str) -> tuple[str, ...]:
-    """What `fixed` may name."""
-    return (*find_predictor(model).space, *["background_hz"] * (model == "adaptive"))
+    These are the likelihood's, as in `Fit.parameters`, and not those of a calibrated cell. The
+    folds only set the constant efficacy to compare with. The score is ``.bits.mean()``.
+    """
+    cell = predictor.cell_of(model)
+    if not predictor.has_likelihood(cell):
+        raise InputError(f"{name_of(cell)} has no likelihood, so it has no score in bits.")
+    cell, pair = cell.from_values(cell.values() | dict(parameters)), predictor.pair_of(relay)
+    assert relay.relayed is not None
+    fold = balanced_folds(relay.relayed, folds, np.random.default_rng(seed))
+    chance = jax.jit(partial(predictor.probability, cell, {}))(features_of(cell, pair))
+    return _against_the_train(HeldOut(relay.relayed, np.asarray(chance, float), fold), pair)
 
 
 def balanced_folds(relayed: NDArray[np.bool_], folds: int, random: np.random.Generator) -> NDArray:
@@ -148,7 +159,7 @@ def balanced_folds(relayed: NDArray[np.bool_], folds: int, random: np.random.Gen
 
 
 def fit_status(
-    model: str,
+    cell: Model,
     space: Space,
     pair: Pair,
     relayed: NDArray[np.bool_],
@@ -157,16 +168,16 @@ def fit_status(
     progress: Progress | None = None,
 ) -> Fit:
     """Fit to each fold's complement, and to all spikes for the parameters that are reported."""
-    predictor, n_spikes, n_folds = PREDICTORS[model], relayed.size, int(fold.max()) + 1
-    features = jax.tree.map(jnp.asarray, predictor.features(pair))
+    n_spikes, n_folds = relayed.size, int(fold.max()) + 1
+    features = features_of(cell, pair)
     *by_fold, whole = minimize(
-        Objective(partial(_loss, predictor), space, (features, relayed, fold)),
+        Objective(partial(predictor.loss, cell), space, (features, relayed, fold)),
         folds=n_folds + 1,  # the last holds out nothing
         starts=starts,
         schedule=Schedule(lbfgs_steps=400, ridge=_PRIOR_PRECISION / n_spikes),
         progress=progress,
     )
-    compiled = jax.jit(lambda at, data: _probability(predictor, values_at(space, at), data))
+    compiled = jax.jit(lambda at, data: predictor.probability(cell, values_at(space, at), data))
 
     def predict(points: Any) -> NDArray[np.float64]:
         rows = [compiled(jnp.asarray(point, float), features) for point in points]
@@ -177,7 +188,7 @@ def fit_status(
     slopes = jacobian(lambda points: logit(predict(points)), whole.coordinates)
     information = (slopes * probability * (1 - probability)) @ slopes.T
     return Fit(
-        model,
+        name_of(cell),
         LOSS,
         estimates(space, whole.coordinates, information + _PRIOR_PRECISION * np.eye(len(slopes))),
         whole.convergence,
@@ -186,10 +197,11 @@ def fit_status(
     )
 
 
-def _profiles(fit: Fit, space: Space, pair: Pair, relayed: NDArray[np.bool_]) -> dict[str, Profile]:
-    predictor = PREDICTORS[fit.model]
-    data = predictor.features(pair), relayed, np.zeros(relayed.size, int)
-    objective = Objective(partial(_loss, predictor), space, data)
+def _profiles(
+    cell: Model, fit: Fit, space: Space, pair: Pair, relayed: NDArray[np.bool_]
+) -> dict[str, Profile]:
+    data = features_of(cell, pair), relayed, np.zeros(relayed.size, int)
+    objective = Objective(partial(predictor.loss, cell), space, data)
     return loss_profiles(
         lambda points: objective(points, np.ones(len(points)))[0],
         space,
@@ -198,18 +210,18 @@ def _profiles(fit: Fit, space: Space, pair: Pair, relayed: NDArray[np.bool_]) ->
 
 
 def _stability(
-    fit: Fit, space: Space, pair: Pair, relayed: NDArray[np.bool_], n_parts: int
+    cell: Model, fit: Fit, space: Space, pair: Pair, relayed: NDArray[np.bool_], n_parts: int
 ) -> Stability:
-    predictor, parts = PREDICTORS[fit.model], np.array_split(np.arange(relayed.size), n_parts)
+    parts = np.array_split(np.arange(relayed.size), n_parts)
     part = np.repeat(np.arange(n_parts), [len(each) for each in parts])
-    loss = partial(_loss, predictor, left_out=jnp.not_equal)
+    loss = partial(predictor.loss, cell, left_out=jnp.not_equal)
     # The weak prior is centred on the whole fit, so that it moves no part away from that.
     centred = {
         name: replace(each, start=float(np.clip(fit.parameters[name], each.low, each.high)))
         for name, each in free_parameters(space).items()
     }
     found = minimize(
-        Objective(loss, {**space, **centred}, (predictor.features(pair), relayed, part)),
+        Objective(loss, {**space, **centred}, (features_of(cell, pair), relayed, part)),
         folds=n_parts,
         schedule=Schedule(tolerance=1e-6, ridge=_PRIOR_PRECISION / relayed.size),
     )
@@ -217,29 +229,12 @@ def _stability(
     return stability_of(space, fit.estimates, [x.coordinates for x in found], spans_s, 1 / n_parts)
 
 
-def _probability(predictor: Predictor, values: Mapping[str, Any], features: Any) -> Any:
-    return _LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * predictor.probability(values, features)
-
-
-def _loss(
-    predictor: Predictor,
-    values: Mapping[str, Any],
-    data: Any,
-    held_out: Any,
-    left_out: Any = jnp.equal,
-) -> Any:
-    """The negative Bernoulli log-likelihood of the spikes outside a fold, in nats a spike."""
-    features, relayed, fold = data
-    p = _probability(predictor, values, features)
-    surprise = jnp.where(left_out(fold, held_out), 0, -jnp.log(jnp.where(relayed, p, 1 - p)))
-    return (surprise.sum() + predictor.penalty(values)) / relayed.size
-
-
-def _background(relay: RelayAnalysis, fixed: dict[str, float]) -> Estimate:
-    """The rate of the thalamic spikes that relay nothing; taken out of `fixed` if it is there."""
-    if "background_hz" in fixed:
-        rate_hz = Adaptive.checked("background_hz", fixed.pop("background_hz"))
-        return Estimate(rate_hz, status="fixed")
+def _background(
+    relay: RelayAnalysis, cell: Model, name: str, fixed: Mapping[str, float]
+) -> Estimate:
+    """The rate of the thalamic spikes that relay nothing, unless it is in `fixed`."""
+    if name in fixed:
+        return Estimate(cell.checked(name, fixed[name]), status="fixed")
     assert relay.relayed is not None
     pre_s, post_s = closed_up(
         common_s(relay.pre, relay.post), relay.pre.times_s, relay.post.times_s

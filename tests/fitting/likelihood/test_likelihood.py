@@ -10,13 +10,14 @@ from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError
 from lgnjax.fitting.forward import run, simulate_fit
 from lgnjax.fitting.likelihood.fit import balanced_folds, fit_status
-from lgnjax.fitting.likelihood.predictors import PREDICTORS, Pair
 from lgnjax.fitting.pairs import fit_pair
 from lgnjax.fitting.result import HeldOut
 from lgnjax.fitting.saved import load_fit, save_fit
 from lgnjax.fitting.variance import variance_explained
 from lgnjax.io import read_recording
 from lgnjax.models.adaptive import Adaptive
+from lgnjax.models.binary import Isi
+from lgnjax.models.history import Pair
 from lgnjax.models.summation import Summation
 
 AWAKE = "awake/1999DE150S_SPK.csv"
@@ -67,7 +68,7 @@ def test_adaptive_comes_back_from_the_engine_with_starts_off_by_two():
     pre = SpikeTrain(np.cumsum(random.lognormal(np.log(12), 1.1, 30_000) + 1.5).round(1) / 1000)
     (steps,) = run([cell], pre)
     true = cell.values()
-    start = {k: true[k] * 2.0 ** (-1) ** i for i, k in enumerate(PREDICTORS["adaptive"].space)}
+    start = {k: true[k] * 2.0 ** (-1) ** i for i, k in enumerate(cell.likelihood.space)}
     fit = fit_pair(pre, steps / 10_000, folds=2, start=start | {"reliability": 0.45})
 
     assert len(fit.parameters) <= 14
@@ -110,10 +111,10 @@ def test_a_folds_prediction_ignores_its_own_status():
     pre = np.cumsum(random.exponential(0.03, 2000))
     relayed = random.random(2000) < expit(1 - 60 * np.diff(pre, prepend=0))
     fold, pair = np.arange(2000) % 2, Pair(pre, pre[relayed] + 0.002, (1.0, 3.0), 2.0)
-    space = dict.fromkeys(PREDICTORS["isi"].space, 0.3)
-    space["efficacy_8ms"] = PREDICTORS["isi"].space["efficacy_8ms"]
+    space = dict.fromkeys(Isi.likelihood.space, 0.3)
+    space["efficacy_8ms"] = Isi.likelihood.space["efficacy_8ms"]
     honest, flipped = (
-        fit_status("isi", space, pair, status, fold).held_out.probability
+        fit_status(Isi(), space, pair, status, fold).held_out.probability
         for status in (relayed, relayed ^ (fold == 0))
     )
     np.testing.assert_array_equal(honest[fold == 0], flipped[fold == 0])

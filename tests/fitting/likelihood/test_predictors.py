@@ -1,10 +1,13 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 from scipy.special import expit
 
-from lgnjax.fitting.likelihood import history
-from lgnjax.fitting.likelihood.predictors import GLM_LAGS_MS, PREDICTORS, Pair
+from lgnjax.fitting.likelihood.predictor import cell_of
+from lgnjax.models.glm import LAGS_MS as GLM_LAGS_MS
+from lgnjax.models.history import History, Pair
 
 RANDOM = np.random.default_rng(0)
 PRE = 3600 + np.cumsum(0.002 + RANDOM.exponential(0.015, 80))
@@ -14,16 +17,18 @@ PAIR = Pair(PRE, POST, (2.0, 3.0), 2.5)
 
 def busy_values(name):
     """Values at which every term matters."""
-    space = PREDICTORS[name].space
+    space = cell_of(name).likelihood.space
     values = {k: v.start or 0.2 * v.scale * (-1) ** i for i, (k, v) in enumerate(space.items())}
     return values | {k: 0.8 - 0.06 * i for i, k in enumerate(space) if k.startswith("efficacy_")}
 
 
-COMPILED = {name: jax.jit(predictor.probability) for name, predictor in PREDICTORS.items()}
+@partial(jax.jit, static_argnums=0)
+def probability(name, values, features):
+    return cell_of(name).with_arrays(**values).relay_probability(features)
 
 
 def predict(name, pair=PAIR):
-    return np.asarray(COMPILED[name](busy_values(name), PREDICTORS[name].features(pair)))
+    return np.asarray(probability(name, busy_values(name), cell_of(name).likelihood.features(pair)))
 
 
 def ages_and_epsps(i, p, later_ms):
@@ -91,15 +96,15 @@ def test_nothing_from_a_spikes_own_time_on_enters_its_prediction(name, window_ms
 
 
 def test_gradients_agree_with_finite_differences():
-    predictor, values = PREDICTORS["adaptive"], busy_values("adaptive")
+    values = busy_values("adaptive")
     with jax.enable_x64():
-        features = predictor.features(PAIR)
-        loss = jax.jit(jax.value_and_grad(lambda p: predictor.probability(p, features).var()))
+        features = History.of(PAIR)
+        loss = jax.jit(jax.value_and_grad(lambda p: probability("adaptive", p, features).var()))
         for name, slope in loss(values)[1].items():
             above, below = (loss(values | {name: values[name] + d})[0] for d in (1e-6, -1e-6))
             assert float(slope) == pytest.approx(float(above - below) / 2e-6, rel=1e-4), name
 
 
 def test_a_spike_before_any_thalamic_one_feels_none():
-    past = history.history_of(np.array([0.0, 1.0]), np.array([0.99]), (2, 3), 0.0)
-    assert np.asarray(history.thalamic_trace(past, 10.0)) == pytest.approx([0, np.exp(-1)])
+    past = History.of(Pair(np.array([0.0, 1.0]), np.array([0.99]), (2, 3), 0.0))
+    assert np.asarray(past.thalamic_trace(10.0)) == pytest.approx([0, np.exp(-1)])
