@@ -15,6 +15,7 @@ from lgnjax.cli import (
     bench,
     bursts,
     currents,
+    explore,
     frequency,
     pairs,
     recoding,
@@ -51,6 +52,7 @@ def _root(
 
 for _commands in (
     sweeps,
+    explore,
     reports,
     recordings,
     pairs,

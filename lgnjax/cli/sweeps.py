@@ -16,6 +16,14 @@ from lgnjax.sweep.catalog import list_sweeps, new_sweep
 if TYPE_CHECKING:
     import xarray as xr
 
+Sweep = Annotated[
+    str, typer.Argument(metavar="NAME|FILE.toml", help="A bundled sweep, or a definition.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in trials=4096."),
+]
+
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
     app.command("list")(list_)
@@ -43,17 +51,12 @@ def new(
 
 
 def run(
-    sweep: Annotated[
-        str, typer.Argument(metavar="NAME|FILE.toml", help="A bundled sweep, or a definition.")
-    ],
+    sweep: Sweep,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="OUT.h5", help="By default NAME.h5, here."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in trials=4096."),
-    ] = None,
+    assignments: Assignments = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the sweep and print its size; run nothing.")
     ] = False,
@@ -72,10 +75,12 @@ def run(
     import_quickly("lgnjax.sweep.runner")
     from lgnjax.sweep import runner
     from lgnjax.sweep.definition import parse_overrides
+    from lgnjax.sweep.plan import Plan
 
     overrides = parse_overrides(assignments or [])
     if dry_run:
-        _print_size(runner.dry_run(sweep, overrides=overrides))
+        plan = Plan(sweep, overrides)
+        _print_size(plan.summary(), plan.sweep.sampled)
         return
     output = output or Path(f"{Path(sweep).stem}.h5")
     if output.suffix.lower() in (".csv", ".png", ".toml"):
@@ -139,10 +144,14 @@ def _save_figure(result: "xr.Dataset", path: Path, sweep: str, force: bool) -> N
     stderr.print(f"Figure: {path}")
 
 
-def _print_size(size: dict[str, Any]) -> None:
+def _print_size(size: dict[str, Any], sampled: dict[str, list[Any]]) -> None:
     dimensions = " × ".join(f"{length} {name}" for name, length in size["dimensions"].items())
     print(f"experiment    {size['experiment']}")
     print(f"points        {size['points']:,}" + (f" ({dimensions})" if dimensions else ""))
+    for name, values in sampled.items():
+        is_numeric = all(isinstance(x, int | float) for x in values)
+        span = f" from {min(values):.4g} to {max(values):.4g}" if is_numeric else ""
+        print(f"sampled       {name}{span}")
     print(f"trials        {size['trials']:,} a point")
     print(f"steps         {size['steps']:,} a trial")
     print(f"neuron-steps  {size['neuron_steps']:.3g}")

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 import xarray as xr
 from matplotlib.collections import QuadMesh
@@ -9,8 +10,13 @@ from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import is_number, plottable, sample_planes, sample_points, swept
+from lgnjax.report.points import is_number, plottable, sample_planes, sample_points, sampled, swept
+from lgnjax.report.samples import draw_sample
 from lgnjax.report.style import axis_label, colours, new_figure
+
+if TYPE_CHECKING:
+    from lgnjax.sweep.optimum import Optimum
+    from lgnjax.sweep.sobol_indices import Sensitivity
 
 
 def _own_figure(result: xr.Dataset) -> str | None:
@@ -20,11 +26,21 @@ def _own_figure(result: xr.Dataset) -> str | None:
     return module if name.isidentifier() and find_spec(module) else None
 
 
-def plot(result: xr.Dataset) -> Figure:
-    """The experiment's own figure, or else one panel for each of its main variables."""
+def plot(result: "xr.Dataset | Sensitivity | Optimum") -> Figure:
+    """The experiment's own figure, or else one panel for each of its main variables.
+
+    For a sweep with a ``[sample]``, it shows those variables against each sampled parameter.
+    It also draws the results of `sensitivity` and `optimize`.
+    """
+    if not isinstance(result, xr.Dataset):
+        from lgnjax.report.exploring import draw  # it imports JAX, which a report does not need
+
+        return draw(result)
     if "experiment" not in result.attrs or "status" not in result:
         raise InputError("plot needs a sweep result, from lgnjax.run or lgnjax.open_result.")
     names = plottable(result)[:4] or ["status"]
+    if sampled(result):
+        return draw_sample(result, names)
     if (module := _own_figure(result)) and sample_points(result, 1):
         return import_module(module).draw(result)  # type: ignore[no-any-return]
     with new_figure(4 * len(names), 3.5) as figure:
@@ -35,7 +51,7 @@ def plot(result: xr.Dataset) -> Figure:
 
 def planes_figure(result: xr.Dataset) -> Figure | None:
     """For three or more swept dimensions: a column per cut, and a row per variable."""
-    if sum(result.sizes[d] > 1 for d in swept(result)) < 3:
+    if sampled(result) or sum(result.sizes[d] > 1 for d in swept(result)) < 3:
         return None
     planes = sample_planes(result, 4)
     names = [x for x in plottable(result) if any(p[x].max() > p[x].min() for _, p in planes)][:3]

@@ -1,15 +1,34 @@
 """Choosing and labelling the dimensions, variables and points of a sweep result."""
 
 import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from lgnjax.sweep.sample import DIMENSION as SAMPLE
+
 
 def swept(result: xr.Dataset) -> list[str]:
     """The sweep's dimensions, as opposed to the experiment's own."""
     return [str(name) for name in result["status"].dims]
+
+
+def sampled(result: xr.Dataset) -> list[str]:
+    """The parameters that vary along the dimension of a ``[sample]``."""
+    along = [str(name) for name, x in result.coords.items() if x.dims == (SAMPLE,)]
+    return [name for name in along if name != SAMPLE and SAMPLE in swept(result)]
+
+
+def coordinates_along(result: xr.Dataset, dimensions: Iterable[str]) -> list[tuple[str, str]]:
+    """The coordinates that say where a point lies, each with its dimension."""
+    return [(x, d) for d in dimensions for x in (d == SAMPLE and sampled(result)) or [d]]
+
+
+def labels_at(result: xr.Dataset, at: Mapping[str, Any]) -> list[str]:
+    """The label of each coordinate, given an index along each of some dimensions."""
+    return [label(x, result[x].values.item(at[d])) for x, d in coordinates_along(result, at)]
 
 
 def per_point(result: xr.Dataset) -> list[str]:
@@ -41,8 +60,7 @@ def sample_points(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]
     points = []
     for flat in chosen:
         at = dict(zip(swept(result), np.unravel_index(flat, status.shape or (1,)), strict=False))
-        point = result.isel(at)
-        points.append((", ".join(label(name, point[name].item()) for name in at), point))
+        points.append((", ".join(labels_at(result, at)), result.isel(at)))
     return points
 
 

@@ -10,10 +10,21 @@ import xarray as xr
 from lgnjax.report.figures import curves_figure, planes_figure, plot
 from lgnjax.report.page import HtmlTable, Page, Picture
 from lgnjax.report.papers import cited_in, experiment_phrase, model_phrase
-from lgnjax.report.points import headline, is_number, label, per_point, sample_points, swept
+from lgnjax.report.points import (
+    coordinates_along,
+    headline,
+    is_number,
+    labels_at,
+    per_point,
+    sample_points,
+    sampled,
+    swept,
+)
 from lgnjax.report.style import axis_label
 from lgnjax.report.tables import rounded
 from lgnjax.report.text import as_toml
+from lgnjax.sweep.sample import DIMENSION as SAMPLE
+from lgnjax.sweep.sample import sampled_keys
 
 _MOST_ROWS = 500
 
@@ -53,6 +64,8 @@ def _pictures(result: xr.Dataset, page: Page) -> list[Picture]:
         "planes": (planes_figure, "The two longest dimensions, at up to four cuts of the others."),
         "curves": (curves_figure, "Curves of up to seven points, spread over the sweep."),
     }
+    if sampled(result):
+        figures["overview"] = (plot, "The main results against each sampled parameter.")
     marks = " A cross marks a flagged point." * bool((result["status"] != "ok").any())
     return [
         page.picture(figure, name, caption + marks)
@@ -65,16 +78,14 @@ def _flags(result: xr.Dataset) -> Iterator[str]:
     status = result["status"].values.astype(str)
     for name in sorted(set(status.flat) - {"ok"}):
         flagged = np.flatnonzero(status == name)
-        where = "; ".join(", ".join(_labels(result, flat)) for flat in flagged[:3])
+        where = "; ".join(
+            ", ".join(labels_at(result, _place(result, flat))) for flat in flagged[:3]
+        )
         yield (
             f"Status “{name}”: {len(flagged):,} of {_count(status.size, 'point')}"
             + (f" ({where}{'; …' * (len(flagged) > 3)})." if where else ".")
             + " The sweep is unfinished: run it again to go on." * (name == "missing")
         )
-
-
-def _labels(result: xr.Dataset, flat: int) -> list[str]:
-    return [label(d, result[d].values.tolist()[i]) for d, i in _place(result, flat).items()]
 
 
 def _place(result: xr.Dataset, flat: int) -> dict[str, Any]:
@@ -86,9 +97,10 @@ def _results(result: xr.Dataset) -> HtmlTable:
     names = [x for x in headline(result) if x in per_point(result) and x != "status"]
     n_points = result["status"].size
     shown = np.linspace(0, n_points - 1, min(n_points, _MOST_ROWS)).round().astype(int)
-    rows = []
+    coordinates, rows = dict(coordinates_along(result, swept(result))), []
     for flat in shown:
-        row = [_coordinate(result[d].values.item(i)) for d, i in _place(result, flat).items()]
+        at = _place(result, flat)
+        row = [_coordinate(result[x].values.item(at[d])) for x, d in coordinates.items()]
         for name in [*names, "status"]:
             sd = result[f"{name}_sd"].values.item(flat) if f"{name}_sd" in result else None
             row.append(rounded(result[name].values.item(flat), sd))
@@ -97,7 +109,7 @@ def _results(result: xr.Dataset) -> HtmlTable:
     if n_points > len(shown):
         footnote += f" These are {len(shown)} of {n_points:,} points; lgnjax show --csv prints all."
     return HtmlTable(
-        [*(axis_label(result[x]) for x in (*swept(result), *names)), "status"], rows, footnote
+        [*(axis_label(result[x]) for x in (*coordinates, *names)), "status"], rows, footnote
     )
 
 
@@ -119,6 +131,7 @@ def _methods(result: xr.Dataset, definition: dict[str, Any]) -> str:
     versions = json.loads(result.attrs["versions"])
     models = dict.fromkeys(model["name"] for model in json.loads(result.attrs["models"]))
     varied = {*definition["grid"], *(key for case in definition["cases"].values() for key in case)}
+    varied |= definition.get("sample", {}).keys()
     sentences = [
         f"We simulated {' and '.join(map(model_phrase, models))} with lgnjax {versions['lgnjax']} "
         f"(JAX {versions['jax']}), and measured {experiment_phrase(result.attrs['experiment'])}."
@@ -138,9 +151,25 @@ def _methods(result: xr.Dataset, definition: dict[str, Any]) -> str:
         x.format(definition[k]) for k, x in settings.items() if k in definition.keys() - varied
     ]:
         sentences.append(_listed(said).capitalize() + ".")
-    if dimensions := [_range(result[d]) for d in swept(result)]:
-        sentences.append(f"We ran every combination of {_listed(dimensions)}.")
+    crossed = [_range(result[d]) for d in swept(result) if not (sampled(result) and d == SAMPLE)]
+    if sampled(result):
+        sentences.append(_sample(definition["sample"], result.sizes[SAMPLE]))
+    if crossed:
+        each = " each of them with" * bool(sampled(result))
+        sentences.append(f"We ran{each} every combination of {_listed(crossed)}.")
     return " ".join([*sentences, "The definition below gives the other parameters."])
+
+
+def _sample(table: dict[str, Any], n_points: int) -> str:
+    keys, points = sampled_keys(table), _count(n_points, "point")
+    if isinstance(table[keys[0]], list):
+        return f"We listed {points}, each with a value of {_listed(keys)}."
+    spans = [
+        f"{key} ({x['start']:g} to {x['stop']:g}{', on a log scale' * x.get('log', False)})"
+        for key, x in table.items()
+        if key in keys
+    ]
+    return f"We drew {points} from a scrambled Sobol sequence over {_listed(spans)}."
 
 
 def _range(values: xr.DataArray) -> str:

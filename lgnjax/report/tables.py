@@ -13,7 +13,7 @@ import xarray as xr
 
 from lgnjax.errors import InputError, unknown
 from lgnjax.io import guard_cell
-from lgnjax.report.points import headline, per_point
+from lgnjax.report.points import coordinates_along, headline, per_point
 
 
 def describe(result: xr.Dataset) -> str:
@@ -43,13 +43,14 @@ def format_table(result: xr.Dataset, variables: Sequence[str] = (), most_rows: i
     shape = [result.sizes[name] for name in dimensions]
     n_rows, half = math.prod(shape), most_rows // 2
     shown = range(n_rows) if n_rows <= most_rows else [*range(half), *range(n_rows - half, n_rows)]
-    rows = [[*dimensions, *names]]
+    coordinates = coordinates_along(result, dimensions)
+    rows = [[*(name for name, _ in coordinates), *names]]
     columns = {
         x: result.variables[x] for name in names for x in (name, f"{name}_sd") if x in result
     }
     for flat in shown:
         at = dict(zip(dimensions, np.unravel_index(flat, shape or [1]), strict=False))
-        labels = [_number(result.variables[name].values[index], 6) for name, index in at.items()]
+        labels = [_number(result.variables[name].values[at[d]], 6) for name, d in coordinates]
         point = {k: x.values[tuple(at[str(d)] for d in x.dims)] for k, x in columns.items()}
         rows.append(labels + [_cell(point, name) for name in names])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -60,18 +61,21 @@ def format_table(result: xr.Dataset, variables: Sequence[str] = (), most_rows: i
 
 
 def write_csv(result: xr.Dataset, stream: TextIO, variables: Sequence[str] = ()) -> None:
-    """A long table: a column for each dimension, then by default each per-point variable."""
+    """A long table: a column for each coordinate, then by default each per-point variable."""
     names = [x for name in variables for x in (name, f"{name}_sd") if x == name or x in result]
     names = list(dict.fromkeys(names)) or per_point(result)
     dimensions = _dimensions(result, names)
     columns = [
         x.transpose(*dimensions).values.ravel() for x in xr.broadcast(*result[names].values())
     ]
-    labels = itertools.product(*(list(_cells(result[name].values)) for name in dimensions))
+    along = [[name for name, _ in coordinates_along(result, [d])] for d in dimensions]
+    labels = itertools.product(
+        *(zip(*(_cells(result[name].values) for name in some), strict=True) for some in along)
+    )
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow([*dimensions, *names])
+    writer.writerow([*itertools.chain(*along), *names])
     for label, *values in zip(labels, *map(_cells, columns), strict=True):
-        writer.writerow([*label, *values])
+        writer.writerow([*itertools.chain(*label), *values])
 
 
 def _dimensions(result: xr.Dataset, names: Sequence[str]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from lgnjax.data.parameters import Parameters
@@ -13,11 +13,12 @@ from lgnjax.errors import InputError
 from lgnjax.sweep.grid import MAX_POINTS
 
 DIMENSION = "sample"
+DEFAULT_POINTS = 256
 _EXAMPLE = "{ start = 2, stop = 20 }"
 
 
 class _Size(Parameters):
-    points: Annotated[int, Field(ge=1, le=MAX_POINTS)] = 256
+    points: Annotated[int, Field(ge=1, le=MAX_POINTS)] = DEFAULT_POINTS
 
 
 class Range(Parameters):
@@ -29,12 +30,22 @@ class Range(Parameters):
 
     def at(self, shares: NDArray[np.float64], whole: bool = False) -> list[Any]:
         """The values at these shares of the way. Of `whole` numbers, each end has a full share."""
-        ends = np.array([self.start - 0.5 * whole, self.stop + 0.5 * whole])
-        low, high = np.log(ends) if self.log else ends
+        low, high = self._ends(whole)
         values = low + shares * (high - low)
         values = np.exp(values) if self.log else values
         values = np.clip(np.rint(values) if whole else values, self.start, self.stop)
         return [int(x) if whole else float(f"{x:.12g}") for x in values.tolist()]
+
+    def shares_of(self, values: ArrayLike, whole: bool = False) -> NDArray[np.float64]:
+        """The inverse of `at`."""
+        low, high = self._ends(whole)
+        return np.asarray(
+            ((np.log(values) if self.log else np.asarray(values)) - low) / (high - low)
+        )
+
+    def _ends(self, whole: bool) -> NDArray[np.float64]:
+        ends = np.array([self.start - 0.5 * whole, self.stop + 0.5 * whole])
+        return np.log(ends) if self.log else ends
 
 
 def sampled_keys(table: Mapping[str, Any]) -> list[str]:

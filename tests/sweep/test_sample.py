@@ -98,3 +98,20 @@ def test_an_override_moves_a_key_between_grid_and_sample(sampled):
 def test_bad_samples_are_refused(small, table, said):
     with pytest.raises(InputError, match=said):
         dry_run(small | {"sample": table})
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        ({"sample.points": 8, "seed": 1}, "seed was 0, and is 1"),
+        ({"sample.points": 2}, "sample.points was 4, and is 2"),
+        (
+            {"sample.points": 8, "sample.model.v_reset": {"start": 1, "stop": 4}},
+            "sample.model.v_reset was 1 to 3, and is 1 to 4",
+        ),
+    ],
+)
+def test_a_refusal_names_only_what_lost_the_stored_points(sampled, tmp_path, more, said):
+    run(sampled, tmp_path / "out.h5")
+    with pytest.raises(InputError, match=f"input: {said}. Choose"):
+        run(sampled, tmp_path / "out.h5", overrides=more)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lgnjax.sweep.definition import is_path
+from lgnjax.sweep.sample import sample_size, sampled_keys
 
 _MOST_SHOWN = 4
 _UNSET = "unset"
@@ -19,6 +20,9 @@ def changes(stored: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     found = [f"{path} has changed" for path, x in then.items() if files.get(path, x) != x]
     has_same_files = set(then.values()) <= set(files.values())
     before, after = dict(_settings(old)), dict(_settings(new))
+    sizes = [sample_size(x["sample"]) for x in (old, new) if x.get("sample")]
+    if len(sizes) == 2 and sizes[1] < sizes[0]:  # more points lose none
+        found.append(f"sample.points was {sizes[0]}, and is {sizes[1]}")
     lost_cases = [name for name in old["cases"] if name not in new["cases"]]
     found += [f"the case {name} is gone" for name in lost_cases]
     for key in before | after:
@@ -39,10 +43,20 @@ def _settings(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for name, value in table.items():
         if not prefix and name == "grid":
             yield from value.items()
+        elif not prefix and name == "sample":
+            for key in sampled_keys(value):
+                yield f"sample.{key}", _sampled_values(value[key])
         elif isinstance(value, dict):
             yield from _settings(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", [value]
+
+
+def _sampled_values(written: list[Any] | dict[str, Any]) -> list[Any]:
+    if isinstance(written, list):
+        return written
+    scale = " (log)" if written.get("log") else ""
+    return [f"{written['start']:.12g} to {written['stop']:.12g}{scale}"]
 
 
 def _some(values: list[Any]) -> str:

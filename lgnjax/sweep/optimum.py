@@ -1,0 +1,283 @@
+"""The best point within the ranges of a ``[sample]``, scored again on new trials."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lgnjax.deferred import xr
+from lgnjax.errors import InputError, warn
+from lgnjax.sweep.definition import DefinitionSource
+from lgnjax.sweep.metrics import Metric, Requirement
+from lgnjax.sweep.sample import DIMENSION, Range, sobol
+from lgnjax.sweep.search import Floats, Scores, search
+from lgnjax.sweep.study import Point, Space, Study, open_study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+NEW_SEEDS = 8
+_FIRST_POINTS_PER_KEY = 8
+_NEAR_BOUND = 0.02  # of a range
+_CLEAR = 3.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The winner of a search, by dotted key, and its value with new seeds."""
+
+    variable: str
+    goal: str
+    """``"maximize"`` or ``"minimize"``."""
+    parameters: dict[str, float]
+    value: float
+    value_sd: float
+    search_value: float
+    """The value with the search's own seed, which flatters the winner."""
+    requirements: dict[str, dict[str, Any]]
+    """For each, the `value` and `value_sd` with the new seeds, and whether it is `met` there."""
+    on_bound: dict[str, str]
+    """The keys at an end of their range, each with ``"start"`` or ``"stop"``."""
+    flat: bool
+    seeds: list[int]
+    evaluations: int
+    notices: list[str]
+    searched: xr.Dataset = field(repr=False, compare=False)
+    """The search's points in order: their `value`, whether each is `feasible`, and each key."""
+    ranges: dict[str, Range] = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data, as ``--json`` prints it."""
+        return {x.name: getattr(self, x.name) for x in fields(self) if x.repr}
+
+
+def optimize(
+    definition: DefinitionSource,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    maximize: str | None = None,
+    minimize: str | None = None,
+    require: str | Sequence[str] = (),
+    rounds: int = 8,
+    overrides: Mapping[str, Any] | None = None,
+    force: bool = False,
+    device: str | None = None,
+    workers: int | None = None,
+    client: Client | str | None = None,
+    progress: bool = False,
+    kernel: str = "auto",
+) -> Optimum:
+    """Search the ranges of a sweep's ``[sample]`` for the best value of a variable.
+
+    All points of the search share the sweep's seed. The winner is then run with eight new seeds,
+    and `value` is the mean of those runs. With cases or a grid, the goal is the mean over them,
+    and a requirement must hold in each.
+
+    Args:
+        definition: A sweep with ranges in its ``[sample]``. The search starts from
+            ``sample.points`` points, by default eight per key.
+        output: Where to store the simulated points, which a later call reuses.
+        maximize: A name such as ``"rate_hz"``, or ``"information_bits_per_s[bin_ms=1]"``.
+        minimize: Likewise. Give one of the two.
+        require: Limits such as ``"rate_hz<=12"``.
+        rounds: The batches after the first. The other arguments are those of `run`.
+    """
+    if (maximize is None) == (minimize is None):
+        raise InputError("Name one variable, with either --maximize or --minimize.")
+    if not isinstance(rounds, int) or rounds < 0:
+        raise InputError(f"rounds is {rounds!r}, but it must be a whole number, 0 or more.")
+    metric = Metric.parse(maximize or minimize or "")
+    limits = [Requirement.parse(x) for x in ([require] if isinstance(require, str) else require)]
+    space = Space(definition, overrides)
+    written = space.plan.sweep.definition
+    if any("seed" in x for x in (written.grid, written.sample, *written.cases.values())):
+        raise InputError(
+            "The sweep varies the seed, but a search keeps one seed, and scores its winner with "
+            "others. Add --set seed=0, and take the seed out of any case."
+        )
+    with open_study(
+        space,
+        [*space.keys, "seed"],
+        output,
+        force=force,
+        device=device,
+        workers=workers,
+        client=client,
+        progress=progress,
+        kernel=kernel,
+    ) as study:
+        found = _Problem(space, study, metric, 1 if minimize is None else -1, limits).solve(rounds)
+    for notice in found.notices:
+        warn(notice)
+    return found
+
+
+@dataclass
+class _Problem:
+    space: Space
+    study: Study
+    metric: Metric
+    sign: int
+    limits: list[Requirement]
+    points: list[Point] = field(default_factory=list)
+    """Those of the search so far, in the order of their scores."""
+
+    def solve(self, rounds: int) -> Optimum:
+        space, n_keys = self.space, len(self.space.keys)
+        first = self._score(
+            sobol(space.points or _FIRST_POINTS_PER_KEY * n_keys, n_keys, space.seed)
+        )
+        if not first.is_known.any():
+            names = dict.fromkeys(x.text for x in (self.metric, *(x.metric for x in self.limits)))
+            flags = space.how_to_choose()
+            raise InputError(
+                f"{' or '.join(names)} is NaN at each of the first {len(first.values)} points. "
+                "Move the ranges to where it is defined, or raise sample.points."
+                + f" One case or grid value can cause that: to keep one, add {flags}."
+                * bool(flags)
+            )
+        spans = zip(space.ranges.values(), space.whole, strict=True)
+        steps = np.array([whole / (x.stop - x.start + 1) for x, whole in spans])
+        scores, best = search(self._score, first, rounds, steps, space.seed)
+        if not scores.is_feasible[best]:
+            raise self._infeasible(scores, best)
+        return self._rescored(scores, best, int(np.nanargmin(first.values)))
+
+    def _score(self, shares: Floats) -> Scores:
+        points = self.space.points_at(shares)
+        self.points += points
+        result = self.study.evaluate([(*x, self.space.seed) for x in points], "optimize")
+        values, sds = (self.metric.by_condition(result, x).mean(axis=1) for x in ("", "_sd"))
+        slacks = [x.slack(x.worst(x.metric.by_condition(result))) for x in self.limits]
+        by_point = np.reshape(slacks, (len(slacks), len(points))).T
+        return Scores(self.space.shares_of(points), self.sign * values, sds, by_point)
+
+    def _infeasible(self, scores: Scores, best: int) -> InputError:
+        broken = [
+            f"{x.metric.text} = {x.limit + x.sign * slack:.4g}"
+            for x, slack in zip(self.limits, scores.slacks[best], strict=True)
+            if slack < 0
+        ]
+        place = [f"{k} = {x:.4g}" for k, x in zip(self.space.keys, self.points[best], strict=True)]
+        flags = self.space.how_to_choose()
+        return InputError(
+            f"No point that was tried meets {' and '.join(x.text for x in self.limits)}. The "
+            f"nearest has {' and '.join(broken)}, at {', '.join(place)}. "
+            "Relax a requirement, or widen the ranges."
+            + f" It must hold for every case and grid value: to keep one, add {flags}."
+            * bool(flags)
+        )
+
+    def _rescored(self, scores: Scores, best: int, worst: int) -> Optimum:
+        """The worst of the first points runs beside the winner, to detect a flat metric."""
+        space, metric = self.space, self.metric
+        seeds = [(space.seed + n) % 2**31 for n in range(1, NEW_SEEDS + 1)]
+        runs = [(*self.points[n], seed) for n in (best, worst) for seed in seeds]
+        result = self.study.evaluate(runs, "new seeds")
+        winner = result.isel({DIMENSION: slice(NEW_SEEDS)})
+        own, others = metric.by_condition(result).mean(axis=1).reshape(2, -1)
+        value, value_sd = self._estimate(own, metric.by_condition(winner, "_sd").mean())
+        gain, gain_sd = _mean_and_error(self.sign * (own - others))
+        known = scores.values[scores.is_known]
+        is_constant = np.ptp(known) <= 1e-9 * np.abs(known).max()
+        flat = bool(is_constant or (best != worst and abs(gain) <= _CLEAR * gain_sd))
+        requirements = {x.text: self._requirement(x, winner) for x in self.limits}
+        parameters = dict(zip(space.keys, self.points[best], strict=True))
+        on_bound = {} if flat else dict(self._bounds(parameters))
+
+        notices = list(self._about_runs(own, scores.values[best] * self.sign, winner))
+        if flat:
+            notices.append(
+                f"{metric.text} is flat: with new seeds, the winner is not clearly better than the "
+                "worst of the first points, so its parameters mean little. Widen the ranges, or "
+                "raise trials."
+            )
+        elif (
+            len({self.points[n] for n in np.flatnonzero(scores.values == scores.values[best])}) > 4
+        ):
+            notices.append(f"{metric.text} is flat at its best: other points have the same value.")
+        notices += [
+            f"The optimum lies on a bound: {key} is at the {end} of its range, "
+            f"{getattr(space.ranges[key], end):g}. A wider range may hold a better point."
+            for key, end in on_bound.items()
+        ]
+        notices += [
+            f"{text} held in the search, but with new seeds the value is {x['value']:.4g} ± "
+            f"{x['value_sd']:.2g}. Tighten the limit, or use more or longer trials."
+            for text, x in requirements.items()
+            if not x["met"]
+        ]
+        columns = zip(space.keys, zip(*self.points, strict=True), strict=True)
+        searched = xr.Dataset(
+            {
+                "value": (DIMENSION, self.sign * scores.values, result[metric.name].attrs),
+                "feasible": (DIMENSION, scores.is_feasible),
+            },
+            {key: (DIMENSION, list(column)) for key, column in columns},
+        )
+        return Optimum(
+            variable=metric.text,
+            goal="maximize" if self.sign > 0 else "minimize",
+            parameters=parameters,
+            value=value,
+            value_sd=value_sd,
+            search_value=float(self.sign * scores.values[best]),
+            requirements=requirements,
+            on_bound=on_bound,
+            flat=flat,
+            seeds=seeds,
+            evaluations=self.study.evaluations,
+            notices=notices,
+            searched=searched,
+            ranges=space.ranges,
+        )
+
+    def _estimate(self, by_seed: Floats, own_sd: float) -> tuple[float, float]:
+        """New seeds cannot average away the error that comes from a recording's own length."""
+        value, sd = _mean_and_error(by_seed)
+        is_recorded = self.space.plan.sweep.variants[0].files is not None
+        return value, float(np.fmax(sd, own_sd)) if is_recorded or not np.ptp(by_seed) else sd
+
+    def _requirement(self, limit: Requirement, winner: xr.Dataset) -> dict[str, Any]:
+        values, sds = (limit.metric.by_condition(winner, x) for x in ("", "_sd"))
+        estimates = [self._estimate(x, sd.mean()) for x, sd in zip(values.T, sds.T, strict=True)]
+        value, sd = estimates[np.argmin([limit.sign * value for value, _ in estimates])]
+        return {"value": value, "value_sd": sd, "met": bool(limit.slack(np.array(value)) >= 0)}
+
+    def _bounds(self, parameters: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        for key, value in parameters.items():
+            share = self.space.ranges[key].shares_of(value)
+            if min(share, 1 - share) <= _NEAR_BOUND:
+                yield key, "start" if share < 0.5 else "stop"
+
+    def _about_runs(self, by_seed: Floats, searched: float, winner: xr.Dataset) -> Iterator[str]:
+        text, values = self.metric.text, self.metric.values(winner)
+        if crossed := [str(d) for d in values.dims[1:] if values.sizes[d] > 1]:
+            yield (
+                f"The goal is the mean of {text} over {' and '.join(crossed)}"
+                f"{', and each requirement must hold in all of them' * bool(self.limits)}. To "
+                f"optimise one alone, add {self.space.how_to_choose()}."
+            )
+        if n_lost := int(np.isnan(by_seed).sum()):
+            yield (
+                f"At the winner, {text} is NaN with {n_lost} of the {NEW_SEEDS} new seeds, which "
+                "the value leaves out. Raise trials, or require a higher rate."
+            )
+        elif (by_seed == searched).all():
+            yield (
+                f"New seeds did not change {text} at the winner, so the value rests on what the "
+                "search saw. If the input is a recording, check the winner on another one."
+            )
+
+
+def _mean_and_error(values: Floats) -> tuple[float, float]:
+    """Of those that are not NaN."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return (float(known[0]) if len(known) else np.nan), np.nan
+    offsets = known - known[0]  # so that equal values give that value, and an error of zero
+    return float(known[0] + offsets.mean()), float(offsets.std(ddof=1) / np.sqrt(len(known)))
