@@ -22,6 +22,7 @@ from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError
 from lgnjax.experiments.base import Arrays, Batch, Size, variable
 from lgnjax.experiments.current_driven import CurrentDriven
+from lgnjax.models.base import Model
 from lgnjax.stimuli.receptive_field import SAMPLE_MS, ReceptiveField
 
 BIN_MS = 16  # of the counts, and of the noise's frames
@@ -70,6 +71,9 @@ class Detection(CurrentDriven):
                     f'{name} describes the receptive field, which front_end = "direct" leaves out. '
                     'Set front_end = "field", or remove it.'
                 )
+
+    def fed_channels(self, model: Model, recording: None) -> Sequence[str]:
+        return ["current"]
 
     def size(self, recording: None) -> Size:
         n_steps = self.steps_in(_TRIAL_MS / 1000)

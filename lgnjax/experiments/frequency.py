@@ -27,6 +27,7 @@ from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.experiments.observed import observed_counts
+from lgnjax.models.base import Model
 from lgnjax.stimuli.naturalistic import modulated_train, naturalistic_stimulus, retinal_rate
 from lgnjax.stimuli.trains import check_dead_time
 
@@ -80,6 +81,9 @@ class Frequency(Experiment):
         train = from_first_frame(train, stimulus)
         deconvolution = spot_of(stimulus, train).deconvolution
         return deconvolution, _during(train, deconvolution)
+
+    def fed_channels(self, model: Model, recording: Input | None) -> Sequence[str]:
+        return ["excitation"]
 
     def size(self, recording: Input | None) -> Size:
         duration_s = self._duration_s(recording)

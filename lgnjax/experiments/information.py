@@ -71,6 +71,12 @@ class Information(Experiment):
                 "Remove it."
             )
 
+    def fed_channels(self, model: Model, recording: None) -> Sequence[str]:
+        return ["excitation", "inhibition"]
+
+    def replaced_parameters(self) -> dict[str, str]:
+        return {} if self.pooled_inh_us_cm2 is None else {"g_inh_us_cm2": "pooled_inh_us_cm2"}
+
     def size(self, recording: None) -> Size:
         n_steps = self.steps_in(self.duration_s)
         if n_steps < 10:

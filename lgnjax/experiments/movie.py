@@ -25,6 +25,7 @@ from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Size, variable
 from lgnjax.experiments.current_driven import CurrentDriven
 from lgnjax.experiments.input_files import InputFiles
+from lgnjax.models.base import Model
 from lgnjax.stimuli.movies import SIDE, natural_movie, prepared_movie, square_side
 from lgnjax.stimuli.receptive_field import SAMPLE_MS
 
@@ -87,6 +88,9 @@ class Movie(CurrentDriven, Criterion):
     def read(cls, files: InputFiles) -> Stimulus:
         files.allow_only("frame_rate_hz")
         return files.read_stimulus()
+
+    def fed_channels(self, model: Model, recording: Stimulus | None) -> Sequence[str]:
+        return ["current"]
 
     def size(self, recording: Stimulus | None) -> Size:
         if recording is not None:

@@ -34,6 +34,7 @@ from lgnjax.engine.streams import Stream
 from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
+from lgnjax.models.base import Model
 from lgnjax.stimuli.trains import check_dead_time
 from lgnjax.stimuli.white import Ganglion, Pattern, white_noise
 
@@ -114,6 +115,9 @@ class Recoding(Experiment):
         train, stimulus = files.read_train(), files.read_stimulus()
         require_spikes(stimulus, train, "retinal", LEAST_SPIKES)
         return stimulus, from_first_frame(train, stimulus)
+
+    def fed_channels(self, model: Model, recording: Input | None) -> Sequence[str]:
+        return ["excitation"]
 
     def size(self, recording: Input | None) -> Size:
         start_s, stop_s = self._span_s(recording)

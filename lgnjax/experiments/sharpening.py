@@ -118,6 +118,10 @@ class Sharpening(Experiment):
                 "Choose one that does, such as conductance."
             )
 
+    def fed_channels(self, model: Model, recording: Cells | None) -> Sequence[str]:
+        n_generated = 1 if self.preferred_2_deg is None else 2
+        return list(WEIGHTS)[: len(recording.times_s) if recording else n_generated]
+
     def size(self, recording: Cells | None) -> Size:
         if recording is None:
             n_directions, longest_s = self.n_directions, self.duration_s

@@ -21,6 +21,7 @@ from lgnjax.errors import warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.experiments.observed import observed_counts
+from lgnjax.models.base import Model
 from lgnjax.stimuli.trains import check_dead_time, poisson_train
 
 _EDGES_MS = np.array([0, 2, 4, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 70, 100, 150, np.inf])
@@ -52,6 +53,9 @@ class Transmission(Experiment):
     def read(cls, files: InputFiles) -> SpikeTrain:
         files.allow_only("train")
         return files.read_train()
+
+    def fed_channels(self, model: Model, recording: SpikeTrain | None) -> Sequence[str]:
+        return ["excitation"]
 
     def size(self, recording: SpikeTrain | None) -> Size:
         # The trial runs on for one window, so that the last input spike can have its effect.

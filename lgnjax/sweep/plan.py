@@ -13,6 +13,7 @@ from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns, refusals
 from lgnjax.sweep.batches import Begun, Group
 from lgnjax.sweep.definition import DefinitionSource, load_definition
+from lgnjax.sweep.effects import check_effects
 from lgnjax.sweep.identity import Identity
 from lgnjax.sweep.resolve import resolve
 from lgnjax.sweep.tasks import Block, Setting, Task
@@ -42,6 +43,7 @@ class Plan:
         self._groups = [group for groups in by_input.values() for group in groups]
         self._check_size()
         self._check_some_point_is_valid()
+        check_effects(self.sweep)
 
     @property
     def neuron_steps(self) -> int:

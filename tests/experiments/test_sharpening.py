@@ -144,6 +144,7 @@ def test_a_swapped_burst_criterion_is_refused(definition):
         dry_run(definition, overrides={"burst_silence_ms": 5, "burst_interval_ms": 50})
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect")
 def test_a_weight_for_an_absent_cell_is_refused(definition):
     with pytest.raises(InputError, match="other_trains"):
         run(definition, overrides={"model.g_exc_2_us": 0.04})

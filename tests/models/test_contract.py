@@ -90,6 +90,7 @@ def test_can_be_differentiated_through_time(model):
     assert gradient.any()
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect")
 def test_every_number_can_be_swept_in_one_task(name, model):
     for key, value in model.traced_values().items():
         grid = {f"model.{key}": [value, value * 0.9 or 0.1]}

@@ -41,6 +41,7 @@ def test_the_first_releases_sweeps_keep_their_keys(name):
     assert {"keys": keys, "definition": found.of_sweep()[:16]} == FIRST_KEYS[name]
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect")
 def test_a_new_parameter_enters_a_key_only_when_it_is_changed(small, monkeypatch):
     def keys(**overrides):
         return Plan(small, overrides).identity.keys().tolist()
