@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.analysis.information import information
+from lgnjax.analysis.information import BIN_STEPS, information
 from lgnjax.data.once import made_once
 from lgnjax.data.parameters import Count, NonNegative, Positive
 from lgnjax.deferred import pd, xr
@@ -31,7 +31,6 @@ from lgnjax.models.base import Model
 from lgnjax.stimuli.pink import pink_noise
 from lgnjax.stimuli.rates import exponential_rate
 
-_BIN_STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _GROUPS = 8  # of trials, for the standard deviations
 _TRIALS_AS_ONE = 2048  # up to here, a group is too narrow to fill a tile
 _TRIALS_A_PART = 65536  # each part keeps a PSTH of its own, so parts are few and large
@@ -122,7 +121,7 @@ class Information(Experiment):
 
     def analyze(self, parts: Sequence[Arrays], recording: None) -> xr.Dataset:
         n_points, _, n_steps = parts[0]["psth"].shape
-        bin_steps = [width for width in _BIN_STEPS if 2 * width <= n_steps]
+        bin_steps = [width for width in BIN_STEPS if 2 * width <= n_steps]
         n_trials = [len(group) for group in self._groups()]
         points = [
             information(self._by_group(parts, point), n_trials, self.dt_ms, bin_steps)

@@ -133,7 +133,7 @@ def test_it_names_just_the_parameters_that_leave_the_voltage_as_it_is(name):
     cell = dataclasses.replace(cell, v_rest_mv=-66.0) if name == "relay" else cell
     values = cell.traced_values()
     cells = [dataclasses.replace(cell, **{key: 0.95 * x or 0.3}) for key, x in values.items()]
-    times_s = np.random.default_rng(0).uniform(0, 0.3, (2, 30)) + [[0], [1]]  # a pause, for h
+    times_s = np.random.default_rng(0).uniform(0, 0.3, (2, 30)) + np.c_[0:2]  # a pause, for h
     train = SpikeTrain(times_s.ravel(), 0, 2)
     first, *others = simulate([cell, *cells], train, record="voltage").voltage
     unchanged = {key for key, v in zip(values, others, strict=True) if np.array_equal(v, first)}
