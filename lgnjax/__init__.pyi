@@ -17,6 +17,8 @@ from .analysis.recoding.analyze import RecodingAnalysis as RecodingAnalysis
 from .analysis.recoding.analyze import analyze_recoding as analyze_recoding
 from .analysis.relay import RelayAnalysis as RelayAnalysis
 from .analysis.relay import analyze_relay as analyze_relay
+from .analysis.trial_information import InformationAnalysis as InformationAnalysis
+from .analysis.trial_information import analyze_information as analyze_information
 from .bench import benchmark as benchmark
 from .data.recording import Recording as Recording
 from .data.stimulus import Stimulus as Stimulus
