@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,13 @@ from lgnjax.engine.cell import trace_cell
 from lgnjax.engine.devices import Machine, find_machine
 from lgnjax.engine.kernels import choose_kernel
 from lgnjax.engine.launches import Job, run_jobs
-from lgnjax.engine.recorders import Recorder
+from lgnjax.engine.recorders import Recorder, Variable
 from lgnjax.engine.sources import Noise, Source
 from lgnjax.errors import InputError
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns, refusals
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,14 @@ def integrate(
     execution, given, models = execution or Execution(), models, ModelColumns.of(models)
     if check and (refused := refusals(given, lambda model: model.check_step(dt_ms))):
         raise InputError(refused[min(refused)])
-    sources = _complete(sources, models.common, dt_ms)
+    sources = with_noise(sources, models.common, dt_ms)
+    variables = [recorder for recorder in recorders if isinstance(recorder, Variable)]
+    recorded = tuple(sorted({variable.name for variable in variables}))
+    cell = trace_cell(models.common, dt_ms, tuple(sorted(sources)), recorded)
+    for variable in variables:
+        variable.columns = cell.columns[variable.name]
     for recorder in recorders:
         recorder.start(len(models), len(trials), n_steps)
-    keep_voltage = any(recorder.needs_voltage for recorder in recorders)
-    cell = trace_cell(models.common, dt_ms, tuple(sorted(sources)), keep_voltage)
     parameters, machine = models.traced_values(), execution.machine
     start = cell.start(parameters, len(models))
     kernel = choose_kernel(execution.kernel, machine, cell, start, len(models))
@@ -85,14 +91,14 @@ def integrate(
     return finite
 
 
-def _complete(sources: Mapping[str, Source], model: Model, dt_ms: float) -> dict[str, Source]:
+def with_noise(sources: Mapping[str, T], model: Model, dt_ms: float) -> dict[str, T | Noise]:
     """Check that the model takes these sources, and add the noise that it asks for."""
     if missing := [name for name in sources if name not in model.inputs]:
         raise InputError(
             f"The model {type(model).__name__} has no input {missing[0]!r}; its inputs are "
             f"{', '.join(model.inputs)}. Choose a model that has one."
         )
-    complete = dict(sources)
+    complete: dict[str, T | Noise] = dict(sources)
     if "noise" in model.inputs:
         complete.setdefault("noise", Noise(getattr(model, "noise_hold_ms", dt_ms), dt_ms))
     return complete

@@ -3,7 +3,7 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,8 +27,8 @@ class Activity(NamedTuple):
 
     words: Any
     """``[word, point, trial]``. The spikes as bits; see `words`."""
-    voltage: Any
-    """``[step, point, trial]``, if a recorder needs it."""
+    traces: Any
+    """``[step, point, trial, column]``, if any variable is recorded; see `Cell.columns`."""
 
 
 class Region(NamedTuple):
@@ -47,7 +47,6 @@ class Region(NamedTuple):
 class Recorder(ABC):
     """Serves one job. Tiles call `add` from several threads; each goes forward in time."""
 
-    needs_voltage: ClassVar[bool] = False
     reduce: Any = None
     """A `Reducer`. On a GPU it runs there, and `add_reduced` replaces `add`."""
 
@@ -227,19 +226,28 @@ class Raster(SpikeEvents):
         np.add.at(self.counts, (point[shown], trial[shown], step[shown] // self._bin_steps), 1)
 
 
-class Voltage(Recorder):
-    """``values[point, trial, step]``: the membrane potential."""
+class Variable(Recorder):
+    """``values[point, trial, step, ...]``: the voltage, or a state variable, after each step."""
 
-    needs_voltage = True
+    columns: NDArray[np.int_]
+    """Where `Activity.traces` holds the variable. `integrate` sets this before `start`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
-        self.values = _allocate("voltage traces", (n_points, n_trials, n_steps), np.float32)
+        shape = n_points, n_trials, n_steps, *self.columns.shape
+        self.values = _allocate(f"{self.name} traces", shape, np.float32)
 
     def add(self, region: Region, activity: Activity) -> None:
         n_points, n_trials, n_steps = region.shape
-        self.values[tuple(region)] = activity.voltage[:n_steps, :n_points, :n_trials].transpose(
-            1, 2, 0
-        )
+        own = activity.traces[:n_steps, :n_points, :n_trials, self.columns]
+        self.values[tuple(region)] = np.moveaxis(own, 0, 2)
+
+
+class Voltage(Variable):
+    def __init__(self) -> None:
+        super().__init__("voltage")
 
 
 def _allocate(what: str, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

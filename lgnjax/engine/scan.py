@@ -37,22 +37,22 @@ def scan_loop(
             drive = [_at(x, now // WINDOW, now % WINDOW) for x in drives]
             by_trial = None, 0, [0 if x.ndim else None for x in drive]
             one_point = jax.vmap(one_cell, by_trial, axis_size=tile.n_trials)
-            after, fired, _, voltage = jax.vmap(one_point, (0, 0, None))(constants, leaves, drive)
+            after, fired, _, traces = jax.vmap(one_point, (0, 0, None))(constants, leaves, drive)
             word |= fired.astype(jnp.uint32) << now % WORD
             after = [jnp.where(now < n_steps, *pair) for pair in zip(after, leaves, strict=True)]
-            return (word, after), voltage
+            return (word, after), traces
 
         def word(state: TileState, steps: Array) -> tuple[TileState, Activity]:
             start = jnp.zeros(state.no_nan.shape, jnp.uint32), state.leaves
-            (bits, leaves), voltage = lax.scan(step, start, steps, unroll=tile.unroll)
+            (bits, leaves), traces = lax.scan(step, start, steps, unroll=tile.unroll)
             no_nan, within_window = state.no_nan, (steps[-1] + 1) % WINDOW > 0
             for leaf in leaves:
                 no_nan &= within_window | in_each_cell(leaf == leaf, no_nan.ndim)
-            return TileState(leaves, no_nan), Activity(bits, voltage)
+            return TileState(leaves, no_nan), Activity(bits, traces)
 
         steps = jnp.arange(tile.n_windows * WINDOW, dtype=jnp.uint32).reshape(-1, WORD)
-        state, (words, voltage) = lax.scan(word, state, steps)
-        return state, Activity(words, voltage if voltage is None else lax.collapse(voltage, 0, 2))
+        state, (words, traces) = lax.scan(word, state, steps)
+        return state, Activity(words, traces if traces is None else lax.collapse(traces, 0, 2))
 
     return jax.vmap(one_tile)(constants, state, drives)
 

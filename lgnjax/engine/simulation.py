@@ -1,7 +1,7 @@
 """Simulating from Python, without a sweep."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -10,19 +10,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from lgnjax.data.intervals import endless, intersection, interval_of
 from lgnjax.data.parameters import Count, Parameters, Positive, Seed
-from lgnjax.data.time import count_steps
+from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.traces import Trace
 from lgnjax.data.trains import SpikeTrain, as_train, is_train, with_gaps_of
 from lgnjax.data.units import converting_units, in_unit
+from lgnjax.deferred import xr
 from lgnjax.engine.devices import find_machine
 from lgnjax.engine.integrate import Execution, integrate
-from lgnjax.engine.recorders import Counts, Psth, Recorder, SpikeTimes, Voltage
+from lgnjax.engine.recorders import Counts, Psth, Recorder, SpikeTimes, Variable
 from lgnjax.engine.signal import Signal
 from lgnjax.engine.sources import Source, Spikes
-from lgnjax.errors import InputError, unknown, warn
+from lgnjax.errors import InputError, warn
 from lgnjax.models.base import Model
+from lgnjax.models.registry import as_model
 
-_RECORDERS: dict[str, type[Recorder]] = {"spikes": SpikeTimes, "psth": Psth, "voltage": Voltage}
+_RECORDERS: dict[str, type[Recorder]] = {"spikes": SpikeTimes, "psth": Psth}
 _SPIKE_CHANNELS = ("excitation", "inhibition")
 
 
@@ -42,6 +44,65 @@ class Simulation:
     """``[model, trial, step]``"""
     kernel: str
     """The one that ran: ``"fused"`` or ``"scan"``."""
+    state: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)
+    """Each recorded state variable by name, as ``[model, trial, step, ...]``."""
+    models: Sequence[Model] = ()
+    start_s: float = 0.0
+    dt_ms: float = 0.1
+    n_steps: int = 0
+
+    def __repr__(self) -> str:
+        kept = [x for x in ("spikes", "psth_hz", "voltage") if getattr(self, x) is not None]
+        return (
+            f"Simulation({len(self.counts)} models × {self.counts.shape[1]} trials × "
+            f"{self.n_steps} steps: {', '.join(['counts', *kept, *self.state])})"
+        )
+
+    @property
+    def time_s(self) -> NDArray[np.float64]:
+        """``[step]``, on the clock of the input."""
+        return self.start_s + np.arange(self.n_steps) / (1000 / self.dt_ms)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """All that was recorded, with the dimensions ``model``, ``trial`` and ``time_s``.
+
+        ``spikes`` is true in each step that fired. The parameters in which the models differ are
+        coordinates along ``model``. A state variable whose name is taken gets ``state_`` in front.
+        """
+        axes = "model", "trial", "time_s"
+        n_models, n_trials = self.counts.shape
+        labels: dict[str, Any] = {
+            "model": np.arange(n_models),
+            "trial": np.arange(n_trials),
+            "time_s": ("time_s", self.time_s, {"units": "s", "long_name": "time"}),
+        }
+        arrays: dict[str, Any] = {
+            "counts": (axes[:2], self.counts),
+            "finite": ("model", self.finite),
+        }
+        if self.spikes is not None:
+            fired = np.zeros((n_models, n_trials, self.n_steps), bool)
+            for model, trial in np.ndindex(n_models, n_trials):
+                times_s = self.spikes[model][trial].times_s
+                fired[model, trial, to_steps(times_s, self.dt_ms, self.start_s)] = True
+            arrays["spikes"] = axes, fired
+        if self.psth_hz is not None:
+            arrays["psth_hz"] = axes[::2], self.psth_hz, {"units": "Hz"}
+        if self.voltage is not None:
+            arrays["voltage"] = axes, self.voltage
+        for name, values in self.state.items():
+            name = f"state_{name}" if name in arrays | labels else name
+            arrays[name] = (*axes, *(f"{name}_axis_{n}" for n in range(values.ndim - 3))), values
+        for name, column in differing_parameters(self.models).items():
+            labels[f"model_{name}" if name in arrays | labels else name] = "model", column
+        return xr.Dataset(arrays, labels, {"dt_ms": self.dt_ms, "kernel": self.kernel})
+
+
+def differing_parameters(models: Sequence[Model]) -> dict[str, list[float]]:
+    """The value in each model, of the parameters that are not the same in all."""
+    names = models[0].traced_values() if models else {}
+    columns = {name: [getattr(model, name) for model in models] for name in names}
+    return {name: column for name, column in columns.items() if len(set(column)) > 1}
 
 
 class _Settings(Parameters):
@@ -53,7 +114,7 @@ class _Settings(Parameters):
 
 @converting_units
 def simulate(
-    models: Model | Sequence[Model],
+    models: Model | type[Model] | str | Sequence[Model | type[Model] | str],
     inputs: SpikeTrain | Mapping[str, SpikeTrain | Source | ArrayLike],
     *,
     trials: int = 1,
@@ -70,18 +131,21 @@ def simulate(
     returned, and its PSTH there is NaN.
 
     Args:
+        models: A name such as ``"relay"``, or a class, stands for that model with its defaults.
         inputs: The train that excites the cell, or a train for each of the model's channels, such
             as ``{"excitation": retina, "inhibition": interneuron}``. A continuous channel, such
             as ``"current"``, takes a number, or an array as ``[step]`` or ``[trial, step]``.
         duration_s: By default as long as the arrays, or else until the last train's ``stop_s``.
             Time starts at the earliest ``start_s``, and the output spikes are on the same clock.
-        record: Any of ``"spikes"``, ``"psth"`` and ``"voltage"``. Counts are always kept.
+        record: Any of ``"spikes"``, ``"psth"``, ``"voltage"`` and the names of the model's state
+            variables, such as ``"h"``, or ``"ahp.rise"`` in a nested state. Counts are always kept.
         device: ``"cpu"`` or ``"gpu"``; by default the GPUs, if there are any.
         kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
     """
     settings = _Settings(trials=trials, dt_ms=dt_ms, seed=seed, duration_s=duration_s)
-    batch = list(models) if isinstance(models, Sequence) else [models]
-    if not batch or not all(isinstance(model, Model) for model in batch):
+    is_list = isinstance(models, Sequence) and not isinstance(models, str)
+    batch = [as_model(x) for x in (models if is_list else [models])]  # type: ignore[arg-type, union-attr]
+    if not batch:
         raise InputError("simulate needs a model, such as lgnjax.Summation(), or a list of them.")
     channels = dict(inputs) if isinstance(inputs, Mapping) else {"excitation": inputs}
     channels = {name: _plain(name, x) for name, x in channels.items()}
@@ -92,10 +156,9 @@ def simulate(
     n_steps = count_steps(start_s, stop_s, dt_ms)
 
     recorders: dict[str, Any] = {"counts": Counts()}
-    for name in [record] if isinstance(record, str) else record:
-        if name not in _RECORDERS:
-            raise unknown("recording", name, _RECORDERS)
-        recorders[name] = _RECORDERS[name]()
+    names = [record] if isinstance(record, str) else list(map(str, record))
+    recorders |= {name: _RECORDERS[name]() for name in names if name in _RECORDERS}
+    variables = {name: Variable(name) for name in names if name not in _RECORDERS}
     keeps_spikes = "spikes" in recorders
     if has_gaps:
         recorders.setdefault("spikes", SpikeTimes())
@@ -103,7 +166,7 @@ def simulate(
     finite = integrate(
         batch,
         sources,
-        list(recorders.values()),
+        [*recorders.values(), *variables.values()],
         trials=range(settings.trials),
         n_steps=n_steps,
         dt_ms=settings.dt_ms,
@@ -132,8 +195,13 @@ def simulate(
         finite=finite,
         spikes=spikes if keeps_spikes else None,
         psth_hz=psth_hz,
-        voltage=recorders["voltage"].values if "voltage" in recorders else None,
+        voltage=variables.pop("voltage").values if "voltage" in variables else None,
         kernel=execution.kernels_used.pop(),
+        state={name: variable.values for name, variable in variables.items()},
+        models=tuple(batch),
+        start_s=start_s,
+        dt_ms=settings.dt_ms,
+        n_steps=n_steps,
     )
 
 

@@ -73,7 +73,7 @@ def choose_tile(
         n_tiles = sum(-(-x // points) * -(-y // trials) for x, y in shapes)
         n_stacked = _even_size(n_tiles, policy.cells // (points * trials), 1)
     drive_bytes = 32 + trials * max(1, sum(source.step_bytes for source in sources.values()))
-    step_bytes = n_stacked * (drive_bytes + points * trials * (4.25 if cell.has_voltage else 0.25))
+    step_bytes = n_stacked * (drive_bytes + points * trials * (0.25 + 4 * cell.n_traces))
     most_windows = int(policy.chunk_bytes / (step_bytes * WINDOW))
     return Tile(
         cell=cell,

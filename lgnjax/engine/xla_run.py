@@ -76,13 +76,13 @@ def advance(
         jax.vmap(partial(expand, n_trials=tile.n_trials))(feeds[name])
         for name, expand in zip(tile.cell.channels, tile.expanders, strict=True)
     ]
-    state, (words, voltage) = loop(tile, constants, state, drives, n_steps, zero)
+    state, (words, traces) = loop(tile, constants, state, drives, n_steps, zero)
 
     n_bits = jnp.clip(n_steps.astype(jnp.int32) - WORD * np.arange(words.shape[1]), 0, WORD)
     words &= ~(jnp.uint32(2**WORD - 1) << n_bits.astype(jnp.uint32))[:, None, None]
     numbers = trials[:, :1] + np.arange(tile.n_trials, dtype=np.uint32)
     words = jnp.where((numbers < trials[:, 1:])[:, None, None], words, 0)
-    whole = Activity(words, voltage)
+    whole = Activity(words, traces)
     return state, [jax.vmap(x)(words, numbers) if x else whole for x in tile.reducers]
 
 

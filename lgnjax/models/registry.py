@@ -1,6 +1,7 @@
 """The models by name."""
 
 from lgnjax.data.registry import find_class
+from lgnjax.errors import InputError
 from lgnjax.models.base import Model
 
 MODELS = {
@@ -28,3 +29,16 @@ def name_of(model: Model) -> str:
     """The short name of a bundled model, or else ``"module:Class"``."""
     path = f"{type(model).__module__}:{type(model).__qualname__}"
     return next((name for name, each in FITTABLE.items() if each == path), path)
+
+
+def as_model(model: Model | type[Model] | str) -> Model:
+    """A name or a class stands for the model with its defaults."""
+    found = find_model(model) if isinstance(model, str) else model
+    if isinstance(found, type) and issubclass(found, Model):
+        return found(**found.defaults())
+    if not isinstance(found, Model):
+        raise InputError(
+            f"This needs a model, but got {type(found).__name__}. Give a model such as "
+            "lgnjax.Summation(), its class, or its name."
+        )
+    return found

@@ -17,7 +17,7 @@ from lgnjax.engine import xla
 from lgnjax.engine.devices import Machine, gpu_policy
 from lgnjax.engine.fused import trial_run
 from lgnjax.engine.integrate import Execution, integrate
-from lgnjax.engine.recorders import Counts, Psth, SpikeTimes, Voltage
+from lgnjax.engine.recorders import Counts, Psth, SpikeTimes, Variable, Voltage
 from lgnjax.engine.together import together
 from lgnjax.models.registry import MODELS, find_model
 
@@ -103,6 +103,20 @@ def test_the_ptx_gives_the_spikes_of_the_cpu_and_assembles_without_spills(
         command = [PTXAS, "-v", f"-arch={target}", file, "-o", tmp_path / "kernel.cubin"]
         said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
         assert " 0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads" in said
+
+
+def test_the_ptx_records_several_state_variables(gpu, interpreted, monkeypatch):
+    def record(execution):
+        variables = [Variable(name) for name in ("v", "g_e", "voltage")]
+        models = [find_model("eif")(g_exc_us_cm2=x) for x in (100, 200)]
+        sources = {"excitation": Poisson(np.full(N_STEPS, 300), 0.1)}
+        settings = {"trials": range(3), "n_steps": N_STEPS, "dt_ms": 0.1, "seed": 0}
+        integrate(models, sources, variables, execution=execution, **settings)
+        return [x.values for x in variables]
+
+    monkeypatch.setattr(trial_run, "_check", lambda *_: None)
+    np.testing.assert_equal(record(Execution(gpu, kernel="fused")), record(Execution()))
+    assert len(interpreted) == 1
 
 
 @pytest.mark.parametrize("name", MODELS)

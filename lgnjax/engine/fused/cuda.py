@@ -48,18 +48,21 @@ def cuda_loop(
     results = [
         jax.ShapeDtypeStruct(before.shape, before.dtype),
         per_cell(tile.n_windows * WINDOW // WORD, np.uint32),
-        *[per_cell(tile.n_windows * WINDOW, np.float32)] * len(step.voltage),
+        *[per_cell(tile.n_windows * WINDOW * len(step.traces), np.float32)] * bool(step.traces),
     ]
     operands = [sizes, table, before, *itertools.chain(*(own for _, own, _ in described))]
     code = _compiled(step, tuple(drive for drive, _, _ in described))
-    after, words, *voltage = ptx.launch(code, math.prod(shape), operands, results)
+    after, words, *traces = ptx.launch(code, math.prod(shape), operands, results)
 
     ends = np.cumsum([math.prod(x.shape[3:]) for x in state.leaves])
     *pieces, marker = jnp.split(after, ends.tolist())
     leaves = [
         jnp.moveaxis(x, 0, -1).reshape(y.shape) for x, y in zip(pieces, state.leaves, strict=True)
     ]
-    return TileState(leaves, marker[0] == 0), Activity(words, voltage[0] if voltage else None)
+    traces = [
+        jnp.moveaxis(x.reshape(shape[0], -1, len(step.traces), *shape[1:]), 2, -1) for x in traces
+    ]
+    return TileState(leaves, marker[0] == 0), Activity(words, traces[0] if traces else None)
 
 
 def _rows(arrays: list[Array], n_axes: int, dtype: Any) -> Array:
@@ -70,7 +73,7 @@ def _rows(arrays: list[Array], n_axes: int, dtype: Any) -> Array:
 
 @made_once(64)
 def _compiled(step: Step, drives: tuple[Drive, ...]) -> str:
-    n_arrays = 3 + sum(drive.n_arrays for drive in drives) + 2 + len(step.voltage)
+    n_arrays = 3 + sum(drive.n_arrays for drive in drives) + 2 + bool(step.traces)
 
     def write(code: Builder, arrays: list[Value], thread: Value) -> None:
         sizes = [code.read_index(arrays[0], INDEX(n)) for n in range(5 + len(drives))]
@@ -95,7 +98,8 @@ def _write_cell(
         node: Reader(code, drive, list(itertools.islice(rest, drive.n_arrays)), rows, n_trials)
         for node, drive, rows in zip(step.drive, drives, n_rows, strict=True)
     }
-    after, words, *voltage = rest
+    after, words, *traces = rest
+    trace_rows = WINDOW * len(step.traces)
     point, trial = code.divide(cell, n_trials)
     in_tile, all_points = code.mul(n_points, n_trials), code.mul(n_tiles, n_points)
     n_cells, (tile, lane) = code.mul(n_tiles, in_tile), code.divide(cell, in_tile)
@@ -118,7 +122,7 @@ def _write_cell(
         group = Cells(
             dict(zip(step.state, variables, strict=True)),
             lambda now: constants | {node: x.read(now, trial, 1) for node, x in readers.items()},
-            lambda now, x: code.write(voltage[0], np.float32, place(window, WINDOW, now), x),
+            lambda row, x: code.write(traces[0], np.float32, place(window, trace_rows, row), x),
         )
         n_now = steps_left(code, n_steps, first, WINDOW)
         with code.loop(n_now, WORD) as offset:

@@ -74,7 +74,7 @@ class HostRun:
         self._state = self._array(len(at_rest), np.float32)
         self._points_first(self._state)[:] = at_rest[..., None]
         self._words = self._array(n_steps // WORD, np.uint32)
-        self._voltage = self._array(n_steps * len(step.voltage), np.float32)
+        self._traces = self._array(n_steps * len(step.traces), np.float32)
         self._common = np.empty((len(step.program.nodes), WINDOW), np.int64)
 
     def advance(self, feeds: Sequence[Mapping[str, Any]], regions: Sequence[Region]) -> list[Any]:
@@ -83,7 +83,7 @@ class HostRun:
             describe(_expanded(feeds[0][name], expand, tile.n_trials), tile.n_trials)
             for name, expand in zip(tile.cell.channels, tile.expanders, strict=True)
         ]
-        arrays = [self._constants, self._state, self._words, self._voltage, self._common]
+        arrays = [self._constants, self._state, self._words, self._traces, self._common]
         arrays += [np.ascontiguousarray(x) for _, own, _ in described for x in own]
         real = (n_points, n_trials) if tile.trials_inner else (n_trials, n_points)
         numbers = [n_steps, *self._state.shape[1:], *real, *(n_rows for *_, n_rows in described)]
@@ -91,9 +91,10 @@ class HostRun:
         loop = Loop(self._step, tile.trials_inner, self._differing, drives, lanes)
         _compiled(loop)(arrays, numbers)
 
-        words, voltage = map(self._points_first, (self._words, self._voltage))
+        words, traces = map(self._points_first, (self._words, self._traces))
         words[-(-n_steps // WORD) :] = words[:, :, n_trials:] = 0
-        return [Activity(words[None], voltage[None])] * len(tile.reducers)
+        traces = traces.reshape(tile.n_windows * WINDOW, tile.cell.n_traces, *traces.shape[1:])
+        return [Activity(words[None], np.moveaxis(traces, 1, -1)[None])] * len(tile.reducers)
 
     def finite(self) -> NDArray[np.bool_]:
         return np.isfinite(self._points_first(self._state)).all(axis=0, keepdims=True)
@@ -132,7 +133,7 @@ class _Writer:
         self, loop: Loop, code: Builder, arrays: list[Value], numbers: list[Value]
     ) -> None:
         self.code, self.step, self.trials_inner = code, loop.step, loop.trials_inner
-        self.constants, self.state, self.words, self.voltage, self.common, *others = arrays
+        self.constants, self.state, self.words, self.traces, self.common, *others = arrays
         self.n_steps, self.n_outer, self.n_inner, self.real_outer, self.real_inner = numbers[:5]
         sizes = self.n_outer, self.n_inner
         self.n_points, n_trials = sizes if loop.trials_inner else reversed(sizes)
@@ -146,7 +147,7 @@ class _Writer:
         by_trial = {x for x, drive in zip(step.drive, loop.drives, strict=True) if drive.by_trial}
         self.by_lane = step.spreading_from(by_trial if loop.trials_inner else set(loop.differing))
         changing = step.program.reached_from([*step.state, *step.drive])
-        results = [step.fired, step.fired_before, *step.voltage]
+        results = [step.fired, step.fired_before, *step.traces]
         results += [after for node, after in step.after.items() if node in self.by_lane]
         self.handed_over = sorted(
             (changing - self.by_lane).intersection(
@@ -223,12 +224,11 @@ class _Writer:
             }
             return constants | handed | self._drive(now, outer, inner, True)
 
-        def keep_voltage(now: Value, value: Value) -> None:
-            code.write(
-                self.voltage, np.float32, self._place(code.add(first, now), outer, inner), value
-            )
+        def keep_trace(row: Value, value: Value) -> None:
+            row = code.index(first, len(self.step.traces), row)
+            code.write(self.traces, np.float32, self._place(row, outer, inner), value)
 
-        return Cells(self._state(outer, inner, True), given_at, keep_voltage)
+        return Cells(self._state(outer, inner, True), given_at, keep_trace)
 
     def _place(self, row: Value | int, outer: Value, inner: Value) -> Value:
         return self.code.index(row, self.n_outer, outer, self.n_inner, inner)

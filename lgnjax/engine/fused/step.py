@@ -19,7 +19,7 @@ class Step:
 
     def __init__(self, cell: Cell) -> None:
         self.program = program = Program(cell.step)
-        after, fired, fired_before, voltage = cell.outputs(program.results)
+        after, fired, fired_before, traces = cell.outputs(program.results)
         first_drive = len(program.arguments) - len(cell.channels)
         first_state = first_drive - len(after)
         self.constants = flattened(program.arguments[:first_state])
@@ -27,7 +27,7 @@ class Step:
         self.drive = flattened(program.arguments[first_drive:])
         self.after = dict(zip(self.state, flattened(after), strict=True))
         self.fired, self.fired_before = int(fired), int(fired_before)
-        self.voltage = [] if voltage is None else [int(voltage)]
+        self.traces = [] if traces is None else flattened([traces])
         for dtype in {program.nodes[x].dtype for x in self.constants}:
             if dtype.itemsize > 4:
                 raise NotLowerableError(f"a constant of the type {dtype}")
@@ -63,13 +63,14 @@ class Step:
             step, bit = code.add(first, offset), code.shl(one, code.trunc(offset, one.type))
             wanted = [self.fired_before, self.fired, *(self.after[x] for x in groups[0].state)]
             given = [x.given_at(step) | {k: v.get() for k, v in x.state.items()} for x in groups]
-            results = code.run(self.program, wanted + self.voltage, *given)
+            results = code.run(self.program, wanted + self.traces, *given)
             for group, word, (fired_before, _, *after) in zip(groups, words, results, strict=True):
                 word.set(with_bit(word, fired_before, code.lshr(bit, one)))
                 for variable, value in zip(group.state.values(), after, strict=False):
                     variable.set(code.spread(value, width))
-                if self.voltage:
-                    group.keep_voltage(step, code.spread(after[-1], width))
+                for column, value in enumerate(after[len(group.state) :]):
+                    row = code.index(step, len(self.traces), column)
+                    group.keep_trace(row, code.spread(value, width))
         # `fired` is used only after the loop, so LLVM works it out only for the last step.
         return [with_bit(word, own[1], bit) for word, own in zip(words, results, strict=True)]
 
@@ -80,8 +81,8 @@ class Cells(NamedTuple):
     state: Mapping[int, Register]
     given_at: Callable[[Value], dict[int, Value]]
     """Whatever else a step takes."""
-    keep_voltage: Callable[[Value, Value], None]
-    """Takes the step and the voltage."""
+    keep_trace: Callable[[Value, Value], None]
+    """Takes a row of the window, which has one for each step and column, and its value."""
 
 
 def steps_left(code: Builder, n_steps: Value, first: Value, most: int = WORD) -> Value:

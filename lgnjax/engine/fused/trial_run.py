@@ -90,8 +90,8 @@ def _made_up(name: str, shape: Any, tile: Tile, random: np.random.Generator) -> 
 
 
 def _outcome(loop: Loop, tile: Tile, device: Any, arguments: tuple[Any, ...]) -> Any:
-    """``[cell, number]``: the last state and voltage, the spikes, and the sum of their words."""
-    (leaves, no_nan), ((words, voltage),) = jax.device_get(
+    """``[cell, number]``: the last state and traces, the spikes, and the sum of their words."""
+    (leaves, no_nan), ((words, traces),) = jax.device_get(
         xla.launch(advance, (loop, tile), device, *arguments)
     )
     counts = np.bitwise_count(words)
@@ -101,5 +101,5 @@ def _outcome(loop: Loop, tile: Tile, device: Any, arguments: tuple[Any, ...]) ->
         counts.sum(axis=1),
         np.einsum("sw...,w->s...", counts, np.arange(words.shape[1])),
     ]
-    numbers += [] if voltage is None else [voltage[:, _STEPS - 1]]
+    numbers += [] if traces is None else [traces[:, _STEPS - 1]]
     return np.hstack([x.reshape(no_nan.size, -1).astype(np.float64) for x in numbers])
