@@ -15,6 +15,12 @@ def is_bundled(definition: object) -> bool:
     return str(getattr(definition, "__module__", "")).startswith("lgnjax.")
 
 
+def registered_name(cls: type, bundled: Mapping[str, str]) -> str:
+    """A class's short name, or else ``"module:Class"``."""
+    path = f"{cls.__module__}:{cls.__name__}"
+    return next((name for name, own in bundled.items() if own == path), path)
+
+
 def find_class(kind: str, name: str, bundled: Mapping[str, str], base: type[T]) -> type[T]:
     """The subclass of `base` called `name`: a key of `bundled`, or ``"module:Class"``."""
     if name not in bundled and ":" not in name:

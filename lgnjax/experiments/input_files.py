@@ -1,7 +1,11 @@
 """The ``[input]`` table of a sweep definition."""
 
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
 from lgnjax import io
 from lgnjax.data.parameters import Parameters, Positive
+from lgnjax.data.recording import Recording
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
@@ -23,6 +27,22 @@ class InputFiles(Parameters):
     start_s: float | None = None
     stop_s: float | None = None
 
+    _objects: ClassVar[Mapping[str, Any]] = {}
+    """The data that some of the values name, in the place of a file or of one of its trains."""
+
+    def holding(self, objects: Mapping[str, Any]) -> "InputFiles":
+        """The same table, which takes what `objects` has a name for from there."""
+        files = {self.file, self.trials_file, self.stimulus_file} - {None}
+        for key in "time_unit", "sample_rate_hz":
+            if getattr(self, key) is not None and files <= objects.keys():
+                raise InputError(
+                    f"input.{key} is for files, but the input is an object, which is in seconds. "
+                    f"Remove it, or convert the object: lgnjax.read_recording(times, {key}=...)."
+                )
+        if self.frame_rate_hz is not None and (self.stimulus_file or self.file) in objects:
+            raise InputError("A Stimulus has its own onsets. Remove input.frame_rate_hz.")
+        return self.with_arrays(_objects=objects)
+
     def check(self) -> None:
         if self.file is None:
             raise InputError("The [input] table has no file. Set input.file, or remove the table.")
@@ -39,20 +59,42 @@ class InputFiles(Parameters):
         """`train`, and then `other_trains`."""
         others = () if self.other_trains is None else self.other_trains
         names = [self.train, *(others if isinstance(others, tuple) else [others])]
-        recording = io.read_recording(
-            self.file,
+        in_file = None if set(names) <= self._objects.keys() else self._recording(self.file)
+        return [
+            in_file.train(name)
+            if in_file and name not in self._objects
+            else self._recording(name).train()
+            for name in names
+        ]
+
+    def _recording(self, name: Any) -> Recording:
+        if isinstance(source := self._objects.get(name, name), Stimulus):
+            raise InputError(f"The input is {source!r}. Also give a train, as input.train.")
+        return io.read_recording(
+            source,
             time_unit=self.time_unit,
             sample_rate_hz=self.sample_rate_hz,
             start_s=self.start_s,
             stop_s=self.stop_s,
         )
-        return [recording.train(None if name is None else str(name)) for name in names]
+
+    def _source(self, key: str, kind: type) -> Any:
+        """The object or the path in `key`, or else the path of the recording."""
+        name = str(getattr(self, key) or self.file)
+        if not isinstance(source := self._objects.get(name, name), str | kind):
+            raise InputError(
+                f"input.file is {source!r}. Also give a lgnjax.{kind.__name__}, or "
+                f"the path of a file, as input.{key}."
+            )
+        return source
 
     def read_trials(self) -> Trials:
         """The trials in `trials_file`, or else in the recording."""
+        if isinstance(source := self._source("trials_file", Trials), Trials):
+            return source
         try:
             return io.read_trials(
-                str(self.trials_file or self.file),
+                source,
                 time_unit=self.time_unit,
                 sample_rate_hz=self.sample_rate_hz,
             )
@@ -62,9 +104,11 @@ class InputFiles(Parameters):
 
     def read_stimulus(self) -> Stimulus:
         """The frames or time course in `stimulus_file`, or else in the recording."""
+        if isinstance(source := self._source("stimulus_file", Stimulus), Stimulus):
+            return source
         try:
             return io.read_stimulus(
-                str(self.stimulus_file or self.file),
+                source,
                 frame_rate_hz=self.frame_rate_hz,
                 time_unit=self.time_unit,
                 sample_rate_hz=self.sample_rate_hz,

@@ -7,6 +7,7 @@ import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from importlib.util import resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType
@@ -23,8 +24,9 @@ _imported: dict[str, tuple[Any, str, list[str]]] = {}
 
 
 def source_digests(cls: type) -> dict[str, str]:
-    """Changes when a user edits a module that their class needs, or the class in a notebook."""
-    return ({"__main__": digest(typed)} if (typed := _typed(cls)) else {}) | module_digests(cls)
+    """Changes when a user edits a module that their class needs, or a class that has no file."""
+    typed = [digest(_described(x, set(), True)) for x in cls.__mro__ if _is_typed(x, True)]
+    return ({"__main__": digest(typed)} if typed else {}) | module_digests(cls)
 
 
 def module_digests(cls: type) -> dict[str, str]:
@@ -40,11 +42,17 @@ def module_digests(cls: type) -> dict[str, str]:
 
 def code_digest(cls: type) -> list[str]:
     """What the first release put in a point's key."""
-    return _typed(cls) + [found[0] for found in map(_as_loaded, _modules_of(cls)) if found]
+    typed = [digest(_described(x, set(), False)) for x in cls.__mro__ if _is_typed(x, False)]
+    return typed + [found[0] for found in map(_as_loaded, _modules_of(cls)) if found]
 
 
-def _typed(cls: type) -> list[str]:
-    return [digest(_described(x, set())) for x in cls.__mro__ if x.__module__ == "__main__"]
+def _is_typed(value: Any, closures: bool) -> bool:
+    """Whether no module's file describes it: it is of ``__main__``, or was made by a function."""
+    module = str(getattr(value, "__module__", None))
+    is_local = "<locals>" in getattr(value, "__qualname__", "")
+    return module == "__main__" or (
+        closures and ((is_local and _is_users(module)) or module not in sys.modules)
+    )
 
 
 def _modules_of(cls: type) -> list[str]:
@@ -83,8 +91,11 @@ def _imports(source: str, package: str | None) -> Iterator[str]:
                 waiting += ast.iter_child_nodes(node)
 
 
-def _described(value: Any, seen: set[int]) -> Any:
-    """A class or function of ``__main__``, which may have no file, with all that it uses there."""
+def _described(value: Any, seen: set[int], closures: bool) -> Any:
+    """A class or function that may have no file, with all that it uses.
+
+    The first release did not look into `closures`, JAX arrays or the fields of dataclasses.
+    """
     if isinstance(value, staticmethod | classmethod):
         value = value.__func__
     elif isinstance(value, property):
@@ -93,17 +104,20 @@ def _described(value: Any, seen: set[int]) -> Any:
         value = inspect.unwrap(value)
     if isinstance(value, bool | int | float | str | bytes | np.generic):
         return repr(value)
+    if closures and type(value).__name__ == "ArrayImpl":  # JAX is not imported here
+        value = repr(value).encode() if "key" in str(value.dtype) else np.asarray(value)
+        return _described(value, seen, closures)
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, set | frozenset):
-        return sorted(digest(_described(x, set(seen))) for x in value)
+        return sorted(digest(_described(x, set(seen), closures)) for x in value)
     if id(value) in seen:
         return None
-    return [_described(x, seen | {id(value)}) for x in _contents(value)]
+    return [_described(x, seen | {id(value)}, closures) for x in _contents(value, closures)]
 
 
-def _contents(value: Any) -> Iterator[Any]:
-    is_typed = getattr(value, "__module__", None) == "__main__"
+def _contents(value: Any, closures: bool) -> Iterator[Any]:
+    is_typed = isinstance(value, FunctionType | type) and _is_typed(value, closures)
     if isinstance(value, list | tuple):
         yield from value
     elif isinstance(value, dict):
@@ -113,6 +127,11 @@ def _contents(value: Any) -> Iterator[Any]:
     elif isinstance(value, FunctionType) and is_typed:
         yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
         yield from (value.__globals__.get(name) for name in _names(value.__code__))
+        for cell in (value.__closure__ or ()) if closures else ():
+            with suppress(ValueError):  # it has no value yet
+                yield cell.cell_contents
+    elif closures and is_dataclass(value) and not isinstance(value, type):
+        yield from (getattr(value, each.name, None) for each in fields(value))
     elif isinstance(value, type) and is_typed:
         for name, member in vars(value).items():
             if name == "__post_init__" or not name.startswith("__"):

@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from lgnjax.errors import InputError, unknown, warn
+from lgnjax.experiments.base import Experiment
+from lgnjax.models.base import Model
 from lgnjax.sweep.catalog import bundled
 from lgnjax.sweep.grid import MAX_POINTS, RANGE_KEYS, axis_length, axis_values
+from lgnjax.sweep.objects import Objects
 from lgnjax.sweep.sample import sample_size, sampled_keys
 from lgnjax.sweep.toml_file import quoting_lines, read_toml
 
@@ -24,6 +27,7 @@ DefinitionSource = str | os.PathLike[str] | Mapping[str, Any]
 
 _MOST_DOTS = 8
 _TABLES = ("input", "model", "grid", "sample", "cases")
+_ALIASES = {"input.trials": "input.trials_file", "input.stimulus": "input.stimulus_file"}
 
 
 @dataclass
@@ -38,6 +42,7 @@ class Definition:
     grid: dict[str, Any] = field(default_factory=dict)
     cases: dict[str, Values] = field(default_factory=dict)
     sample: dict[str, Any] = field(default_factory=dict)  # as it is written
+    objects: Objects = field(default_factory=Objects)  # what the names among the values stand for
 
 
 def is_path(key: str) -> bool:
@@ -66,6 +71,8 @@ def _fill(definition: Definition, written: Mapping[str, Any], overrides: Mapping
     changes = dict(_flatten(overrides))
     if "model.fit" in changes:  # a fit names its own model
         definition.values.pop("model.name", None)
+    if isinstance(changes.get("model.name"), Model):  # it brings all its parameters
+        _override(definition, "model", {})
     for key, value in changes.items():
         _override(definition, key, value)
     _check_shape(definition)
@@ -113,7 +120,15 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         key = f"{prefix}{name}"
         if key.count(".") > _MOST_DOTS:
             raise InputError(f"The key {key} is nested too deeply. Write it like model.v_epsp.")
-        if not isinstance(value, Mapping):
+        if _setting(key) == "model" and _has_model(value):
+            yield f"{key}.name", value
+        elif key == "experiment" and isinstance(value, Experiment):
+            yield key, type(value)
+            defaults = value.defaults()
+            yield from ((name, x) for name, x in value.values().items() if x != defaults[name])
+        elif (own := _setting(key)) in _ALIASES and not isinstance(value, Mapping):
+            yield key.removesuffix(own) + _ALIASES[own], value
+        elif not isinstance(value, Mapping) or _setting(key) == "input.file":
             yield key, os.fspath(value) if isinstance(value, os.PathLike) else value
         elif not value or (key.startswith(("grid.", "sample.")) and RANGE_KEYS & value.keys()):
             yield key, dict(value)
@@ -121,8 +136,23 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from _flatten(value, f"{key}.")
 
 
+def _setting(key: str) -> str:
+    """The key without the grid, the sample or the case that it is in."""
+    n_tables = {"grid": 1, "sample": 1, "cases": 2}.get(key.partition(".")[0], 0)
+    return ".".join(key.split(".")[n_tables:])
+
+
+def _has_model(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(
+        isinstance(x, Model) or (isinstance(x, type) and issubclass(x, Model)) for x in items
+    )
+
+
 def _assign(definition: Definition, key: str, value: Any) -> None:
     table, _, rest = key.partition(".")
+    is_axis = table in ("grid", "sample") and isinstance(value, np.ndarray | range | Mapping)
+    value = value if is_axis else definition.objects.named(_setting(key), value)
     is_empty = isinstance(value, dict) and not value
     if key in _TABLES:
         if not is_empty:

@@ -208,7 +208,8 @@ def _adapted(definition: Definition, experiment: type[Experiment]) -> Definition
     in_cases = {key for case in definition.cases.values() for key in case}
     own = experiment.default_grid
     grid = {key: list(x) for key, x in own.items() if key not in given | in_cases} | definition.grid
-    generated = set(experiment.generated_only if "input.file" in given else ())
+    has_input = given & {"input.file", "input.train", "input.stimulus_file"}
+    generated = set(experiment.generated_only if has_input else ())
     cases = {name: x for name, x in definition.cases.items() if not generated & x.keys()}
     for left_out in (
         [f"cases.{name}" for name in definition.cases if name not in cases],
@@ -255,6 +256,8 @@ def _filled_in(
         values["model.name"] = common.model_name
         values |= {f"model.{name}": value for name, value in common.model_values.items()}
     values |= {key: _as_used(key, x, first) for key, x in definition.values.items()}
+    if common:  # in place of the name of a model object, which has given its parameters
+        values["model.name"] = common.model_name
     swept = {key: column for axis in axes for key, column in axis.values.items()}
     nested: dict[str, Any] = {"experiment": definition.experiment}
     for key, value in values.items():

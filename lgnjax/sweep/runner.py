@@ -38,7 +38,9 @@ def run(
     """Run a sweep and return its result.
 
     Args:
-        definition: The name of a bundled sweep, a TOML file, or a dict laid out like one.
+        definition: The name of a bundled sweep, a TOML file, or a dict laid out like one. A dict
+            and the overrides may hold objects: a class as ``experiment``, a model or its class as
+            ``model``, and trains, trials and a stimulus under ``input``.
         output: Where to store the result as well. Each task is then stored as it ends, and only
             what earlier runs to the same place have left undone is computed.
         overrides: Values by dotted key, such as ``{"trials": 4096, "model.v_reset": 2}``.

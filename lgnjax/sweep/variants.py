@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lgnjax import io
 from lgnjax.errors import InputError, reworded, unknown
 from lgnjax.experiments.base import Experiment
@@ -15,6 +17,7 @@ from lgnjax.io.files import locate
 from lgnjax.models.base import Model
 from lgnjax.models.registry import find_model
 from lgnjax.sweep.definition import Definition, Values, is_path
+from lgnjax.sweep.objects import Data, checksum
 
 MODEL_CHOICES = ("model.name", "model.preset", "model.fit")
 """The keys that choose a model and its defaults, as opposed to its parameters."""
@@ -54,7 +57,8 @@ class VariantMaker:
                 'The definition names no experiment. Begin it with experiment = "NAME", above '
                 f"any [table]. Choose from: {', '.join(EXPERIMENTS)}."
             )
-        self.experiment_class = find_experiment(definition.experiment)
+        self._objects, name = definition.objects, definition.experiment
+        self.experiment_class: type[Experiment] = self._objects.get(name) or find_experiment(name)
         self.checksums: dict[str, str] = {}
         """By the path as it is written."""
         self.contents: dict[str, str] = {}
@@ -77,7 +81,7 @@ class VariantMaker:
             experiment = self._experiment(tables[""], model[1])
         except InputError as error:
             raise _with_grid_hint(error, values) from None
-        files = InputFiles.from_values(tables["input"], "input.") if tables["input"] else None
+        files = self._files(tables["input"]) if tables["input"] else None
         for name in experiment.generated_only if files else ():
             if experiment.values()[name] != experiment.defaults()[name]:
                 raise InputError(
@@ -92,7 +96,23 @@ class VariantMaker:
                 self._recordings[files] = self.experiment_class.read(files)
         return self._recordings[files]
 
+    def _files(self, values: Values) -> InputFiles:
+        for key in "train", "stimulus_file":  # an object needs no file beside it
+            if "file" not in values and isinstance(self._objects.get(str(values.get(key))), Data):
+                values["file"] = values.pop(key)
+        files = InputFiles.from_values(values, "input.")
+        names = (x for value in values.values() for x in np.ravel(value).tolist())
+        given = {
+            name: self._objects[name] for name in names if isinstance(self._objects.get(name), Data)
+        }
+        for name, data in given.items():
+            if name not in self.contents:
+                self.contents[name] = self.checksums[name] = checksum(data)
+        return files.holding(given)
+
     def _located(self, key: str, written: Any) -> str:
+        if isinstance(written, str) and isinstance(self._objects.get(written), Data):
+            return written
         if not (isinstance(written, str) and written):
             raise InputError(f"{key} is {written!r}, but it must be a file's path, in quotes.")
         path = self._folder / Path(written).expanduser()
@@ -127,7 +147,7 @@ class VariantMaker:
         return self.experiment_class.from_values(values)
 
     def _model(self, values: Values) -> tuple[str, type[Model], Values]:
-        """Later sources win: defaults, then a preset or a saved fit, then the given values."""
+        """Later sources win: defaults, a preset or a saved fit or an object, the given values."""
         name, preset, fit_path = (values.pop(key, None) for key in ("name", "preset", "fit"))
         if preset is not None and fit_path is not None:
             raise InputError("model.preset and model.fit both set the parameters. Remove one.")
@@ -140,7 +160,11 @@ class VariantMaker:
                 )
             name, values = fit.model, fit.parameters | values
         name = str(self.experiment_class.default_model if name is None else name)
-        model_class = find_model(name)
+        if isinstance(cell := self._objects.get(name), Model):
+            if preset is not None:
+                raise InputError("The model is an object, and model.preset is set too. Remove one.")
+            name, values = self._objects.named("model.name", type(cell)), cell.values() | values
+        model_class = self._objects.get(name) or find_model(name)
         if preset is not None:
             if str(preset) not in model_class.presets:
                 raise unknown(f"{name} preset", str(preset), model_class.presets)
