@@ -25,6 +25,8 @@ from .data.stimulus import Stimulus as Stimulus
 from .data.traces import Trace as Trace
 from .data.trains import SpikeTrain as SpikeTrain
 from .data.trials import Trials as Trials
+from .engine.differentiable import Response as Response
+from .engine.differentiable import respond as respond
 from .engine.poisson import Poisson as Poisson
 from .engine.recorders import Counts as Counts
 from .engine.recorders import Psth as Psth
@@ -69,7 +71,7 @@ from .models.interval import IntervalFilter as IntervalFilter
 from .models.relay import Relay as Relay
 from .models.summation import Summation as Summation
 from .report.document import write_report as write_report
-from .report.figures import plot as plot
+from .report.plot import plot as plot
 from .scorecard.run import reproduce as reproduce
 from .sweep.catalog import list_sweeps as list_sweeps
 from .sweep.catalog import new_sweep as new_sweep

@@ -153,6 +153,10 @@ def admitted(waiting: Array, count: Array, most: Array | float = 1.0) -> tuple[A
     return now, total - now
 
 
+firing_rule: Any = jax.make_user_context()  # type: ignore[no-untyped-call]
+"""Inside ``with firing_rule(rule)``, `fires` is ``rule(excess, nearness)``, under `jax.jit` too."""
+
+
 def fires(excess: Array, nearness: Array | None = None) -> Array:
     """1.0 where `excess` is positive, else 0.0, with a surrogate slope for fitting.
 
@@ -161,7 +165,7 @@ def fires(excess: Array, nearness: Array | None = None) -> Array:
     before it is detected, give the distance above the deciding level as `nearness`: the slope is
     then taken from that.
     """
-    return _fires(excess, excess if nearness is None else nearness)
+    return (firing_rule.value or _fires)(excess, excess if nearness is None else nearness)  # type: ignore[no-any-return]
 
 
 @jax.custom_jvp

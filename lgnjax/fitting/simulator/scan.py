@@ -1,4 +1,4 @@
-"""The engine's time loop, in a form that can be differentiated.
+"""The time loop of a fit: many cells at once, with spikes counted in bins.
 
 The forward pass is the hard-threshold one. A gradient crosses a spike by the surrogate slope of
 `models.base.fires`, but only on its way out to the loss: where the cell's step asks whether it has
@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lgnjax.engine.cell import as_float32
+from lgnjax.engine.differentiable import detached_step
 from lgnjax.models.base import Drive, Model
 
 BLOCK = 4
@@ -41,15 +42,13 @@ def spike_counts(
     Checkpoints are nested: the backward pass keeps one state for each block, and within the block
     at hand one state for each step.
     """
-    silence = dict.fromkeys(model.inputs, jnp.float32(0))
 
     def one_cell(own: Mapping[str, Array], state: Any, drive: Drive) -> tuple[Any, Array]:
         cell = model.with_arrays(**own)
-        detached = cell.with_arrays(spike=lambda state: lax.stop_gradient(cell.spike(state)))
-        step = detached.dynamics(dt_ms)
+        step = detached_step(cell, dt_ms)
 
         def one_step(state: Any, now: Drive) -> tuple[Any, Array]:
-            return as_float32(step(state, silence | as_float32(now))), cell.spike(state)
+            return step(state, now), cell.spike(state)
 
         # As in the engine, a spike is read a step late. XLA adds slices faster than it reduces.
         state, late = lax.scan(_checkpoint(one_step), state, drive)

@@ -1,0 +1,90 @@
+"""The figure for anything that lgnjax returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from lgnjax.analysis.bursts import Bursts
+from lgnjax.analysis.currents.analyze import CurrentsAnalysis
+from lgnjax.analysis.direction.tuning import TuningAnalysis
+from lgnjax.analysis.frequency import FrequencyTuning
+from lgnjax.analysis.recoding.analyze import RecodingAnalysis
+from lgnjax.analysis.relay import RelayAnalysis
+from lgnjax.analysis.trial_information import InformationAnalysis
+from lgnjax.engine.simulation import Simulation
+from lgnjax.errors import InputError
+from lgnjax.fitting.linear_nonlinear import LinearNonlinear
+from lgnjax.fitting.recoding import Explanation
+from lgnjax.fitting.result import Fit
+from lgnjax.report import exploring, figures
+from lgnjax.report.analyses import currents_figures
+from lgnjax.report.analyses.bursts import bursts_figure
+from lgnjax.report.analyses.frequency import frequency_figure
+from lgnjax.report.analyses.information import information_figure
+from lgnjax.report.analyses.recoding import recoding_figure
+from lgnjax.report.analyses.relay import relay_figure
+from lgnjax.report.analyses.tuning import tuning_figure
+from lgnjax.report.fits.figures import fits_figure
+from lgnjax.report.simulation import simulation_figure
+from lgnjax.report.style import new_figure
+from lgnjax.sweep.optimum import Optimum
+from lgnjax.sweep.sobol_indices import Sensitivity
+
+
+def plot(result: object) -> Figure:
+    """Draw a sweep's result, a simulation, a fit or several, or an analysis.
+
+    A notebook shows the figure, and ``figure.savefig(path)`` saves it.
+    """
+    for kind, draw in _FIGURES.items():
+        if isinstance(result, kind):
+            return draw(result)
+    several = list(result.values()) if isinstance(result, Mapping) else result
+    if isinstance(several, Sequence) and several:
+        if all(isinstance(x, Fit) for x in several):
+            return fits_figure(several)
+        if isinstance(result, Mapping) and all(isinstance(x, Explanation) for x in several):
+            return _explanations_figure(result)
+    raise InputError(
+        f"plot cannot draw this {type(result).__name__}. Give it what lgnjax.run, open_result, "
+        "simulate, fit_pair, fit_model or one of the analyze_ functions returns."
+    )
+
+
+def _linear_nonlinear_figure(model: LinearNonlinear) -> Figure:
+    with new_figure(12, 3) as figure:
+        axes = figure.subplot_mosaic([["field", "sigmoid", "prediction"]])
+        currents_figures._model(axes, model)
+        return figure
+
+
+def _explanations_figure(models: Mapping[str, Explanation]) -> Figure:
+    shares = {
+        "Rise in bits per spike": [x.increase_explained for x in models.values()],
+        "Bits about the gained feature": [x.gained_explained for x in models.values()],
+    }
+    with new_figure(8, 1.5 + 0.4 * len(models)) as figure:
+        for axes, (title, own) in zip(figure.subplots(1, 2), shares.items(), strict=True):
+            axes.barh(list(models), [x.value for x in own], xerr=[x.sd for x in own], color="0.6")
+            axes.set(title=title, xlabel="share explained (± SD)")
+        return figure
+
+
+_FIGURES: dict[type, Callable[[Any], Figure]] = {
+    xr.Dataset: figures.plot,
+    Simulation: simulation_figure,
+    Fit: lambda fit: fits_figure([fit]),
+    LinearNonlinear: _linear_nonlinear_figure,
+    Explanation: lambda model: _explanations_figure({"model": model}),
+    Bursts: bursts_figure,
+    CurrentsAnalysis: currents_figures.currents_figure,
+    FrequencyTuning: frequency_figure,
+    InformationAnalysis: information_figure,
+    RecodingAnalysis: recoding_figure,
+    RelayAnalysis: relay_figure,
+    TuningAnalysis: tuning_figure,
+    Sensitivity: exploring.draw,
+    Optimum: exploring.draw,
+}
