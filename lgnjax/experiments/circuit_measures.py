@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.analysis.estimate import Estimate
-from lgnjax.analysis.information import information
+from lgnjax.analysis.information import BIN_STEPS, information
 from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.analysis.ratio import ratio
 from lgnjax.engine.tallies import PHASOR_SCALE, TALLIES, Rules, Timeline
@@ -22,7 +22,6 @@ DESCRIPTIONS = {
     "transfer_ratio": ("1", "transfer ratio"),
     "first_harmonic_ratio": ("1", "first harmonic, relay cell over retina"),
 }
-_BIN_STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 Statistics = dict[str, NDArray[np.float64]]
 """Each as ``[all the groups and then without each, cell]``; see `analysis.jackknife`."""
@@ -72,7 +71,7 @@ def informed(
 ) -> dict[str, Estimate]:
     """The information of each cell, from ``psths[cell][group][step]``. NaN without repeats."""
     n_steps = int(timeline.lengths[0])
-    bin_steps = [width for width in _BIN_STEPS if 2 * width <= n_steps - rules.first_step]
+    bin_steps = [width for width in BIN_STEPS if 2 * width <= n_steps - rules.first_step]
     n_trials = (np.diff(timeline.edges) // n_steps).tolist()
     found = np.full((2, 2, len(psths)), np.nan)
     for cell, groups in enumerate(psths if rules.keeps_psth else ()):

@@ -34,20 +34,20 @@ _GENERATED_S = 10.0
 _MAX_TRIALS = 1 << 24
 _KEYS_OF_MODE = {
     "none": (),
-    "locked": ("n_interneurons", "delay_ms"),
+    "locked": ("delay_ms",),
     "push_pull": ("n_interneurons", "interneuron_rate_hz", "pull_gain"),
 }
 
 
 class Inhibition(Parameters):
-    """Locked interneurons each repeat every retinal spike. Push-pull ones are Poisson cells.
+    """Locked inhibition repeats each retinal spike. Push-pull comes from Poisson interneurons.
 
-    Those have the field and nonlinearity of the first ganglion cell, with the opposite sign.
+    They have the field and nonlinearity of the first ganglion cell, with the opposite sign.
     """
 
     mode: Literal["auto", "none", "locked", "push_pull"] = "auto"
     """auto is push_pull, but none for recorded trains and for a model that takes no inhibition."""
-    n_interneurons: Annotated[int, Field(ge=1, le=64)] = 4
+    n_interneurons: Count = 4
     delay_ms: Annotated[float, Field(ge=0, le=1000)] = 1.0
     interneuron_rate_hz: NonNegative = 30.0
     pull_gain: NonNegative = 1.0
@@ -196,7 +196,7 @@ class Pathway(Experiment):
         mode, pool = self.mode(model, recording), self.inhibition
         if mode == "locked":
             delay = count_steps(0, pool.delay_ms / 1000, self.dt_ms)
-            later = [np.repeat(x + delay, pool.n_interneurons) for x in steps]
+            later = [x + delay for x in steps]
             sources["inhibition"] = Spikes.in_steps(later, self.dt_ms, trials.start)
         elif mode == "push_pull" and not isinstance(recording, RecordedRetina):
             sources["inhibition"] = _pull(self, recording)

@@ -106,7 +106,7 @@ class Display(Parameters):
             return white_movie(duration_s, self.refresh_hz, rng)
         if movie is None:
             return natural_movie(duration_s, self.speed_deg_s / self.pixel_deg, 1.0, rng)
-        return prepared_movie(movie, duration_s, self.crop_pixels, 1.0)
+        return prepared_movie(movie, duration_s, self.crop_pixels, 1.0, exact=True)
 
     def _light(self, retina: Retina, clips: Iterator[Clip], times_s: Floats) -> Floats:
         """``[(centre, surround), cell, time]``: the light on each Gaussian."""

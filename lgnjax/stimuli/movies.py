@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, sparse
 
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.errors import InputError
@@ -57,11 +57,17 @@ def white_movie(duration_s: float, refresh_hz: float, rng: np.random.Generator) 
 
 
 def prepared_movie(
-    movie: Stimulus, duration_s: float, crop_pixels: int | None, rms_contrast: float
+    movie: Stimulus,
+    duration_s: float,
+    crop_pixels: int | None,
+    rms_contrast: float,
+    *,
+    exact: bool = False,
 ) -> Iterator[Clip]:
     """The central square of a movie, resampled to `SIDE` pixels and to at least 50 Hz.
 
     Each frame is scaled to the contrast by itself. A full-field movie is scaled as a whole.
+    Unless `exact`, the last bits depend on the number of threads; `movie` has stored such results.
     """
     side = square_side(movie, crop_pixels)
     top, left = ((n - side) // 2 for n in movie.frames.shape[1:])
@@ -76,7 +82,8 @@ def prepared_movie(
     onsets_s = np.interp(positions, np.arange(len(movie)), movie.onsets_s - movie.onsets_s[0])
     for part in _chunks(np.count_nonzero(onsets_s < duration_s), max(side, SIDE) ** 2):
         before, share = np.divmod(part, steps)
-        small = resample @ square[before[0] : before[-1] + 2].astype(np.float32) @ resample.T
+        frames = square[before[0] : before[-1] + 2].astype(np.float32)
+        small = _resampled(frames, resample) if exact else resample @ frames @ resample.T
         before -= before[0]
         change = small[np.minimum(before + 1, len(small) - 1)] - small[before]
         frames = small[before] + change * (share / steps).astype(np.float32)[:, None, None]
@@ -98,6 +105,12 @@ def square_side(movie: Stimulus, crop_pixels: int | None) -> int:
             f"crop_pixels is {crop_pixels}, but the movie's frames are {rows} x {cols}. Lower it."
         )
     return crop_pixels or min(rows, cols)
+
+
+def _resampled(frames: NDArray[np.float32], weights: NDArray[np.float32]) -> NDArray[np.float32]:
+    """``weights @ frames @ weights.T``. A sparse product adds in one order on any machine."""
+    matrix = sparse.csr_array(weights)
+    return np.array([(matrix @ (matrix @ frame).T).T for frame in frames], order="C")
 
 
 def _area_weights(side: int) -> NDArray[np.float32]:

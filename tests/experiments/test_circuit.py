@@ -8,7 +8,9 @@ from scipy.special import iv
 
 import lgnjax
 from lgnjax import InputError, LgnjaxWarning
+from lgnjax.experiments.base import FIRST_TRIAL, Batch
 from lgnjax.experiments.circuit import Circuit
+from lgnjax.experiments.recorded_retina import RecordedRetina
 from lgnjax.models.base import Model
 from lgnjax.models.registry import MODELS, find_model
 
@@ -159,6 +161,7 @@ def test_a_users_movie_drives_the_retina(tmp_path, cli):
             "stimulus.frequency_hz has no effect: stimulus.kind is pink",
         ),
         ({"grid.retina.centre_tau_ms": [10, 5]}, "retina.centre_tau_ms has no .* retina.field"),
+        ({"inhibition.mode": "none", "model.g_inh_us_cm2": 50}, "g_inh_us_cm2 .*no effect"),
         ({"inhibition.delay_ms": 3}, "delay_ms has no effect: inhibition.mode is push_pull"),
         ({"inhibition.mode": "locked", "model.name": "summation"}, "takes no inhibition"),
     ],
@@ -194,3 +197,14 @@ def test_any_keys_can_share_a_grid():
     taken = {name for model in MODELS for name in find_model(model).names()}
     taken |= set(run(**SMALL, stimulus={"kind": "grating"}).variables)
     assert not taken & set(names)
+
+
+def test_several_recorded_trains_converge_and_their_gaps_are_not_silence():
+    observed_s = [[10, 12], [100, 101]]
+    times_s = np.r_[10.05 + np.arange(19) / 10, 100.05 + np.arange(5) / 10]
+    trains = [lgnjax.SpikeTrain(x, observed_s=observed_s) for x in (times_s, times_s[::2] + 0.02)]
+    experiment, recording = Circuit(), RecordedRetina(trains, None, True)
+    arrays = experiment.simulate(Batch(experiment, [Copy()], range(2), recording))
+    with pytest.warns(LgnjaxWarning, match="Without repeats"):
+        result = experiment.analyze([arrays | {FIRST_TRIAL: np.zeros(1, int)}], recording)
+    np.testing.assert_allclose([result.rate_hz, result.pre_rate_hz], [[36 / 3], [18 / 3]])

@@ -1,5 +1,6 @@
 """`circuit` gives the same numbers however its work is cut up."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -43,3 +44,11 @@ def test_raising_trials_simulates_only_the_rest(whole, tmp_path, simulated):
     lgnjax.run(SWEEP | {"trials": 200}, tmp_path / "out.h5")
     xr.testing.assert_equal(lgnjax.run(SWEEP, tmp_path / "out.h5"), whole)
     assert simulated == [2 * 200] * 2
+
+
+def test_workers_give_the_same_bits_for_a_users_movie(tmp_path):
+    frames = np.random.default_rng(0).integers(0, 256, (16, 700, 700), np.uint8)
+    np.save(tmp_path / "movie.npy", frames)
+    movie = {"file": tmp_path / "movie.npy", "frame_rate_hz": 30}
+    sweep = SWEEP | {"stimulus": {"kind": "movie"}, "input": movie}
+    xr.testing.assert_equal(lgnjax.run(sweep, workers=2), lgnjax.run(sweep))

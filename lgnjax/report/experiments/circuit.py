@@ -9,7 +9,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import is_number, sample_points, swept
+from lgnjax.report.points import is_number, label, sample_points, swept
 from lgnjax.report.style import RETINA, axis_label, colours, log_axis, new_figure
 
 _MEASURES = {
@@ -26,7 +26,7 @@ _TUNING = {
     "shape": "Shape",
     "burst_percentage": "Bursts",
 }
-_MOST_CURVES = 7
+_MOST_CURVES, _MOST_ROWS = 7, 3
 _RASTERS = ("#542788", "#B2182B", "#E66101", "#A6A600")  # unlike the colours of the curves below
 
 
@@ -36,43 +36,63 @@ def draw(result: xr.Dataset) -> Figure:
 
 
 def _tuning(result: xr.Dataset) -> Figure:
+    """A curve for each value of the longest other dimension, and a row for each cut of the rest."""
     result = result.sortby("frequency_hz")
-    x, transfer = result["frequency_hz"], result["first_harmonic_ratio"]
-    peak = transfer.fillna(0).max("frequency_hz")
-    peak = peak.where(peak > 0)
-    result["shape"] = (transfer / peak).assign_attrs(long_name="transfer over its peak", units="1")
-    result["shape_sd"] = result["first_harmonic_ratio_sd"] / peak
-    # One curve for each place on the other dimensions.
-    places = result.assign(status=result["status"].isel(frequency_hz=0, drop=True))
-    curves = sample_points(places, _MOST_CURVES)
-    shades = _shades(result, len(curves))
-    with new_figure(14, 3.8) as figure:
-        for axes, (name, title) in zip(figure.subplots(1, 4), _TUNING.items(), strict=True):
-            for (text, curve), colour in zip(curves, shades, strict=True):
-                _curve(axes, x, curve, name, fmt="o-", color=colour, label=text or "relay cell")
-            if (pre := f"pre_{name}") in result:
-                retina = {curve[pre].values.tobytes(): curve for _, curve in curves}
-                for number, curve in enumerate(retina.values()):
-                    text = "" if number else "retina"
-                    _curve(axes, x, curve, pre, fmt="s--", color=RETINA, label=text)
-            axes.set(title=title, xlabel="temporal frequency (Hz)", ylabel=axis_label(result[name]))
+    peak = result["first_harmonic_ratio"].fillna(0).max("frequency_hz")
+    for ending in "", "_sd":
+        result[f"shape{ending}"] = result[f"first_harmonic_ratio{ending}"] / peak.where(peak > 0)
+    result["shape"].attrs = {"long_name": "transfer over its peak", "units": "1"}
+    others = sorted(set(swept(result)) - {"frequency_hz"}, key=lambda d: (-result.sizes[d], d))
+    rows = _cuts(result, others[1:], _MOST_ROWS)
+    n_curves = len(_cuts(result, others[:1], _MOST_CURVES))
+    shades = colours(n_curves)
+    if others and is_number(result[others[0]]):
+        shades = [colours(64)[i] for i in np.linspace(0, 63, n_curves).astype(int)]
+    with new_figure(14, 0.4 + 3.2 * len(rows)) as figure:
+        grid = figure.subplots(len(rows), len(_TUNING), squeeze=False, sharey="col")
+        for panels, (where, row) in zip(grid, rows, strict=True):
+            curves = _cuts(row, others[:1], _MOST_CURVES)
+            for axes, (name, title) in zip(panels, _TUNING.items(), strict=True):
+                _tuning_panel(axes, curves, shades, name)
+                axes.set_title(f"{title} ({where})" if where else title)
+        for axes in grid[0]:
             axes.set_ylim(0, None)
-            log_axis(axes.xaxis)
-            if x.size <= 10:
-                axes.set_xticks(x.values)
-                axes.xaxis.set_major_formatter("{x:.3g}")
-                axes.tick_params(axis="x", which="minor", bottom=False)
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
         return figure
 
 
-def _shades(result: xr.Dataset, n: int) -> list[Any]:
-    """A gradient where the curves differ in one number, and otherwise distinct colours."""
-    others = [d for d in swept(result) if d != "frequency_hz"]
-    if len(others) != 1 or not is_number(result[others[0]]):
-        return colours(n)
-    gradient = colours(64)
-    return [gradient[i] for i in np.linspace(0, 63, n).astype(int)]
+def _cuts(result: xr.Dataset, dimensions: list[str], most: int) -> list[tuple[str, xr.Dataset]]:
+    """Up to `most` places on these dimensions, evenly spread, each with a label."""
+    places = list(np.ndindex(*(result.sizes[d] for d in dimensions)))
+    cuts = []
+    for n in np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int):
+        cut = result.isel(dict(zip(dimensions, places[n], strict=True)))
+        named = [
+            f"inhibition: {cut[d].item()}" if d == "mode" else label(d, cut[d].item())
+            for d in dimensions
+        ]
+        cuts.append((", ".join(named), cut))
+    return cuts
+
+
+def _tuning_panel(
+    axes: Axes, curves: list[tuple[str, xr.Dataset]], shades: list[Any], name: str
+) -> None:
+    first = curves[0][1]
+    x = first["frequency_hz"]
+    for (text, curve), colour in zip(curves, shades, strict=True):
+        _curve(axes, x, curve, name, fmt="o-", color=colour, label=text or "relay cell")
+    if (pre := f"pre_{name}") in first:
+        distinct = {curve[pre].values.tobytes(): curve for _, curve in curves}
+        for number, curve in enumerate(distinct.values()):
+            _curve(axes, x, curve, pre, fmt="s--", color=RETINA, label="" if number else "retina")
+    axes.set(xlabel="temporal frequency (Hz)", ylabel=axis_label(first[name]))
+    axes.tick_params(labelleft=True)
+    log_axis(axes.xaxis)
+    if x.size <= 10:
+        axes.set_xticks(x.values)
+        axes.xaxis.set_major_formatter("{x:.3g}")
+        axes.tick_params(axis="x", which="minor", bottom=False)
 
 
 def _curve(axes: Axes, x: xr.DataArray, curve: xr.Dataset, name: str, **style: Any) -> None:
@@ -105,7 +125,11 @@ def _overview(result: xr.Dataset) -> Figure:
                 courses[-1].plot(point["time_s"], point["psth_hz"], color=colour, linewidth=0.8)
         if has_psth:
             courses[-1].fill_between(first["time_s"], first["pre_psth_hz"], color="0.8", lw=0)
-            courses[-1].set(title="PSTH, in the colours above", ylabel="rate (Hz)", ylim=(0, None))
+            courses[-1].set(
+                title="PSTH, in the colours above; the retina's is filled",
+                ylabel="rate (Hz)",
+                ylim=(0, None),
+            )
         top.align_ylabels()
 
         legend: dict[str, Any] = {}
@@ -122,6 +146,8 @@ def _raster(axes: Axes, counts: xr.DataArray, colour: Any, title: str) -> None:
     n_trials = counts.sizes["raster_trial"]
     size = max(1.6, 20 / n_trials)
     axes.plot(counts["time_s"][time], trial, "|", color=colour, ms=size, markeredgewidth=0.9)
+    if not trial.size:
+        axes.text(0.5, 0.5, "no spikes in this time", ha="center", transform=axes.transAxes)
     axes.set(title=title, ylabel="trial", ylim=(-1, n_trials))
     axes.set_yticks(sorted({0, n_trials - 1}))
 
@@ -132,6 +158,8 @@ def _measure(axes: Axes, result: xr.Dataset, name: str) -> None:
     axes.set_title(_MEASURES[name])
     if legend := axes.get_legend():
         legend.remove()
+    elif axes.containers:
+        axes.containers[0].set_label("relay cell")
     if axes.findobj(QuadMesh):
         return
     if (pre := result.get(f"pre_{name}")) is not None and _is_shared(pre):

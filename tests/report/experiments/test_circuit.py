@@ -1,21 +1,24 @@
+import itertools
+
 import numpy as np
 
 from lgnjax import plot
 
 
 def test_the_tuning_figure_has_a_curve_for_each_resting_potential(small_sweep, panels):
-    grid = {"grid.stimulus.frequency_hz": [8, 2, 4], "grid.model.v_rest_mv": [-70, -50]}
+    grid = {"grid.stimulus.frequency_hz": [8, 2, 4], "grid.model.v_rest_mv": [-70, -60, -50]}
     result = small_sweep("circuit-tuning", {"trials": 64, "duration_s": 1.5} | grid)
     panel = panels(plot(result))
-    for v_rest_mv in -70, -50:
-        curve = result.sortby("frequency_hz").sel(v_rest_mv=v_rest_mv)
+    for mode, v_rest_mv in itertools.product(["none", "push_pull"], [-70, -50]):
+        curve = result.sortby("frequency_hz").sel(v_rest_mv=v_rest_mv, mode=mode)
+        row = f" (inhibition: {mode})"
         x, label = curve.frequency_hz, f"v_rest_mv = {v_rest_mv}"
         for title, name in ("Response", "first_harmonic_hz"), ("Bursts", "burst_percentage"):
-            panel(title).has_curve(x, curve[name], curve[f"{name}_sd"], label=label)
-            panel(title).has_curve(x, curve[f"pre_{name}"], label="retina")
+            panel(title + row).has_curve(x, curve[name], curve[f"{name}_sd"], label=label)
+            panel(title + row).has_curve(x, curve[f"pre_{name}"], label="retina")
         ratio = curve.first_harmonic_hz / curve.pre_first_harmonic_hz
-        panel("Transfer").has_curve(x, ratio, curve.first_harmonic_ratio_sd, label=label)
-        panel("Shape").has_curve(x, ratio / ratio.max(), label=label)
+        panel("Transfer" + row).has_curve(x, ratio, curve.first_harmonic_ratio_sd, label=label)
+        panel("Shape" + row).has_curve(x, ratio / ratio.max(), label=label)
 
 
 def test_the_movie_figure_has_the_spikes_and_the_measures_of_both_sides(small_sweep, panels):
