@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
 from lgnjax.report.points import label
-from lgnjax.report.samples import MOST_COLUMNS
-from lgnjax.report.style import COLOURS, axis_label, log_axis, new_figure
+from lgnjax.report.samples import MOST_COLUMNS, log_range
+from lgnjax.report.style import COLOURS, axis_label, new_figure
 from lgnjax.report.tables import rounded
 from lgnjax.report.text import columns
 from lgnjax.sweep.definition import dimension_name
@@ -117,7 +117,7 @@ def _optimum_figure(found: Optimum) -> Figure:
             )
             axes.set_xlabel(axis_label(points[key].rename(dimension_name(key))))
             if found.ranges[key].log:
-                log_axis(axes.xaxis)
+                log_range(axes)
         for axes in panels[:, 0]:
             axes.set_ylabel(axis_label(values))
         handles, texts = panels[0, 0].get_legend_handles_labels()

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from lgnjax.report.grids import MOST_LINES
 from lgnjax.report.points import is_number, labels_at, sampled, swept
@@ -33,11 +34,19 @@ def draw_sample(result: xr.Dataset, names: Sequence[str]) -> Figure:
             for axes, parameter in zip(some, parameters, strict=False):
                 _dots(axes, result, name, parameter)
                 if parameter in logs:
-                    log_axis(axes.xaxis)
+                    log_range(axes)
         if is_crossed:
             handles, texts = panels[0, 0].get_legend_handles_labels()
             figure.legend(handles, texts, loc="outside right upper", fontsize=8, markerscale=1.5)
         return figure
+
+
+def log_range(axes: Axes) -> None:
+    """A logarithmic x axis, with enough labels also where it spans only a decade or so."""
+    log_axis(axes.xaxis)
+    low, high = axes.dataLim.intervalx
+    if high < 300 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def _dots(axes: Axes, result: xr.Dataset, name: str, parameter: str) -> None:
@@ -56,4 +65,6 @@ def _dots(axes: Axes, result: xr.Dataset, name: str, parameter: str) -> None:
         if len(flagged := x[status[place] != "ok"]):
             floor = axes.get_xaxis_transform()
             axes.plot(flagged, np.full(len(flagged), 0.03), "x", color=colour, transform=floor)
+    if is_number(result[parameter]):  # the whole range, also where the variable is NaN
+        axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
     axes.set(xlabel=axis_label(result[parameter]), ylabel=axis_label(result[name]))

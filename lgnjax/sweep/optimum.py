@@ -190,6 +190,11 @@ class _Problem:
         on_bound = {} if flat else dict(self._bounds(parameters))
 
         notices = list(self._about_runs(own, scores.values[best] * self.sign, winner))
+        if n_unknown := int((~scores.is_known).sum()):
+            notices.append(
+                f"{n_unknown} of the search's {len(scores.values)} points were passed over, since "
+                "the goal or a required variable is NaN there."
+            )
         if flat:
             notices.append(
                 f"{metric.text} is flat: with new seeds, the winner is not clearly better than the "

@@ -10,10 +10,9 @@ import json
 import math
 import os
 import re
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,11 +28,12 @@ from lgnjax.sweep.executors.choose import choose_executor
 from lgnjax.sweep.keys import digest
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.progress import notes, show_progress
+from lgnjax.sweep.results import Results
 from lgnjax.sweep.runner import execute
 from lgnjax.sweep.sample import DIMENSION, sample_range, sampled_keys
 from lgnjax.sweep.storage.archive import followed
 from lgnjax.sweep.storage.checkpoint import Checkpoint
-from lgnjax.sweep.storage.output import open_output
+from lgnjax.sweep.storage.output import Output, open_output
 from lgnjax.sweep.storage.store import read_attributes
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ class Study:
         self,
         space: Space,
         keys: Sequence[str],
-        path: Path,
+        path: Path | None,
         force: bool,
         kernel: str,
         progress: bool,
@@ -119,7 +119,9 @@ class Study:
     ) -> None:
         self._space, self._keys, self._path, self._force = space, keys, path, force
         self._kernel, self._progress, self._start = kernel, progress, start
-        self._places = {x: n for n, x in enumerate([] if force else _stored_points(path, keys))}
+        stored = [] if force or path is None else _stored_points(path, keys)
+        self._places = {point: n for n, point in enumerate(stored)}
+        self._reasons: dict[str, str] = {}
         self._result: xr.Dataset | None = None
         self._executor: Executor | None = None
         self._advance: Callable[[int], None] = lambda _: None
@@ -139,7 +141,6 @@ class Study:
         for point in points:
             self._places.setdefault(point, len(self._places))
         if self._result is None or len(self._places) > n_known:
-            self._result = None  # to spare memory
             with warnings.catch_warnings(record=True) as raised:
                 warnings.simplefilter("always", LgnjaxWarning)
                 self._result = self._run(name)
@@ -150,10 +151,10 @@ class Study:
 
     def _run(self, name: str) -> xr.Dataset:
         plan = self._space.plan_of(self._keys, list(self._places))
-        with open_output(plan, self._path, self._force) as target:
-            self._force = False
-            if self._executor is None and (target.finished is not None or target.neuron_steps_done):
+        with self._open(plan) as target:
+            if self._result is None and (target.finished is not None or target.neuron_steps_done):
                 notes(self._progress)(f"Using what is stored for {self._path}.")
+            self._force, self._result = False, None  # the target has the earlier points now
             if target.finished is not None:
                 return target.finished
             if target.todo.any():
@@ -162,6 +163,28 @@ class Study:
                     self._executor = self._executor or self._start(lambda n: self._advance(n))
                     execute(plan, self._executor, target, self._kernel)
             return target.finish()
+
+    def _open(self, plan: Plan) -> AbstractContextManager[Output]:
+        if self._path is not None:
+            return open_output(plan, self._path, self._force)
+        return nullcontext(_Extended(plan, self._result, self._reasons))
+
+
+class _Extended(Output):
+    """In memory, and with the results of the sample's first points. It updates `reasons`."""
+
+    def __init__(self, plan: Plan, earlier: xr.Dataset | None, reasons: dict[str, str]) -> None:
+        super().__init__(plan)
+        self._reasons = reasons
+        if earlier is not None:
+            self.todo.reshape(plan.sweep.shape)[..., : earlier.sizes[DIMENSION]] = False
+            points = np.flatnonzero(~self.todo)
+            self._assembly.add(points, Results.of_sweep(earlier, reasons))
+            self.neuron_steps_done = plan.neuron_steps_of(points)
+
+    def finish(self) -> xr.Dataset:
+        self._reasons.update(self._assembly.reasons)
+        return super().finish()
 
 
 def _stored_points(path: Path, keys: Sequence[str]) -> list[Point]:
@@ -192,13 +215,13 @@ def open_study(
     check_kernel(kernel)
     start_executor = choose_executor(device, workers, client)
     with ExitStack() as stack:
-        if output is None:
-            output = Path(stack.enter_context(tempfile.TemporaryDirectory()), "study.h5")
 
         def start(advance: Callable[[int], None]) -> Executor:
             return stack.enter_context(start_executor(advance, notes(progress)))
 
-        study = Study(space, keys, Path(output), force, kernel, progress, start)
+        study = Study(
+            space, keys, None if output is None else Path(output), force, kernel, progress, start
+        )
         try:
             yield study
         finally:

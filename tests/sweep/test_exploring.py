@@ -1,5 +1,7 @@
 """Sensitivity and optimisation, on a user's experiment whose answers have closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -212,10 +214,22 @@ def test_a_flat_metric_is_named_and_its_luck_is_not_reported(name, truth):
 
 
 def test_invalid_points_are_avoided_and_counted_once():
-    with pytest.warns(LgnjaxWarning, match="status 'invalid'") as raised:
+    with pytest.warns(LgnjaxWarning, match="status 'invalid'|were passed over") as raised:
         found = optimize(ranges("v_epsp", stop=20), maximize="load")
     assert 9.7 < found.parameters["model.v_epsp"] <= 10
     assert sum("'invalid'" in str(x.message) for x in raised) == 1
+    assert f"{found.searched.value.isnull().sum().item()} of the search's" in found.notices[-1]
+
+
+def test_new_seeds_do_not_shrink_the_error_of_a_recording(tmp_path):
+    times_s = np.random.default_rng(0).exponential(0.03, 60).cumsum()
+    (file := tmp_path / "retina.csv").write_text("time_s\n" + "\n".join(map(str, times_s)))
+    sweep = ranges("v_epsp", start=0.4, stop=0.9) | {"experiment": "transmission"}
+    given = {"input.file": file, "model.v_noise": 0.01}
+    with warnings.catch_warnings(action="ignore"):
+        found = optimize(sweep, maximize="efficacy", rounds=0, overrides=given)
+    binomial = np.sqrt(found.value * (1 - found.value) / 60)
+    assert found.value_sd == pytest.approx(binomial, rel=0.05)
 
 
 def test_a_stopped_search_goes_on_with_one_executor(tmp_path, simulated, monkeypatch):
