@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,8 @@ from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.trains import SpikeTrain, at_rest_between, intervals_ms, with_gaps_of
 from lgnjax.deferred import xr
-from lgnjax.engine.recorders import Activity, Recorder, Region
+from lgnjax.engine.integrate import integrate
+from lgnjax.engine.recorders import Activity, Counts, Recorder, Region
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.words import count_between
@@ -21,6 +23,7 @@ from lgnjax.errors import warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.experiments.observed import observed_counts
+from lgnjax.fitting.efficacy import RELAY_WINDOW_MS, Windows, beyond_chance, silent_steps
 from lgnjax.models.base import Model
 from lgnjax.stimuli.trains import check_dead_time, poisson_train
 
@@ -31,15 +34,13 @@ _GENERATED_S = 60.0
 class Transmission(Experiment):
     """One retinal train, recorded or generated, excites the cell in every trial.
 
-    An output spike is credited to the latest input spike up to its own step, if that came within
-    `relay_window_ms`. Efficacy is the share of input spikes credited with at least one. Input
-    spikes that share a step share its output spikes, one each. The cell comes to rest in each gap
-    of a recording, and its spikes there are not counted.
+    Efficacy is the share of input spikes that are relayed; `lgnjax.fitting.efficacy` has the rule.
+    The cell comes to rest in each gap of a recording, and its spikes there are not counted.
     """
 
     duration_s: Positive | None = None
     """By default the whole recording, or 60 s of generated input."""
-    relay_window_ms: Positive = 30.0
+    relay_window_ms: Positive = RELAY_WINDOW_MS
     input_rate_hz: NonNegative = 30.0
     dead_time_ms: NonNegative = 2.0
 
@@ -66,16 +67,63 @@ class Transmission(Experiment):
         return Size(self.trials, n_steps, result_bytes=512, working_bytes=16 * self.trials)
 
     def reusable(self, trials: range, arrays: Arrays) -> list[tuple[range, Arrays]]:
-        return [(trials, arrays)]
+        return [(trials, arrays)] if "has_background" in arrays else []
 
     def simulate(self, batch: Batch) -> Arrays:
-        train = _train(self, batch.recording)
+        train, cell = _train(self, batch.recording), batch.models[0]
         source = Spikes([train], self.dt_ms)
-        window = count_steps(0, self.relay_window_ms / 1000, self.dt_ms)
         counts = observed_counts(train, self.dt_ms)
-        relayed = _Relayed(source.steps[0], _interval_bins(train), window)
+        windows = Windows.of(cell, source.steps[0], self._window_steps())
+        relayed = _Relayed(windows, _interval_bins(train))
         batch.integrate({"excitation": source}, [counts, relayed])
-        return {"spike_count": counts.counts, "relayed": relayed.counts}
+        n_silent = silent_steps(cell, self.size(batch.recording).n_steps)
+        spontaneous = self._spikes_without_input(batch, n_silent)
+        has_background = spontaneous > 0
+        if cell.likelihood.answers_at_once:
+            has_background = counts.counts.sum(axis=1) > relayed.counts.sum(axis=1)
+        return {
+            "spike_count": counts.counts,
+            "relayed": relayed.counts,
+            "spontaneous": spontaneous,
+            "silent_steps": np.full(len(spontaneous), n_silent * len(batch.trials)),
+            "has_background": has_background,
+        }
+
+    def _window_steps(self) -> int:
+        return count_steps(0, self.relay_window_ms / 1000, self.dt_ms)
+
+    def _spikes_without_input(self, batch: Batch, n_steps: int) -> NDArray[np.int64]:
+        if not n_steps:
+            return np.zeros(len(batch.models), np.int64)
+        counts, execution = Counts(), batch.execution
+        integrate(
+            batch.models,
+            {"excitation": Spikes([SpikeTrain([])], self.dt_ms)},
+            [counts],
+            trials=batch.trials,
+            n_steps=n_steps,
+            dt_ms=self.dt_ms,
+            seed=self.seed,
+            execution=replace(execution, on_progress=lambda _: execution.on_progress(0)),
+            check=False,
+        )
+        return np.asarray(counts.counts.sum(axis=1, dtype=np.int64))
+
+    def _chance(self, parts: Sequence[Arrays], train: SpikeTrain) -> NDArray[np.float64]:
+        """``[2, point, bin]``: the hits per trial that spontaneous spikes explain, and their SD."""
+        chance = np.zeros((2, len(parts[0]["relayed"]), len(_EDGES_MS)))
+        n_spikes, n_steps = (
+            np.sum([part[name] for part in parts if name in part], axis=0)
+            for name in ("spontaneous", "silent_steps")
+        )
+        if not np.any(n_spikes):
+            return chance
+        steps, bins = to_steps(train.times_s, self.dt_ms, train.start_s), _interval_bins(train)
+        windows = Windows.until_next(steps, self._window_steps())
+        for count in np.unique(n_spikes[n_spikes > 0]):
+            hits = np.bincount(bins, windows.chance(count / n_steps[0]), len(_EDGES_MS))
+            chance[:, n_spikes == count] = np.array([hits, hits / np.sqrt(count)])[:, None]
+        return chance
 
     def analyze(self, parts: Sequence[Arrays], recording: SpikeTrain | None) -> xr.Dataset:
         train = _train(self, recording)
@@ -93,18 +141,17 @@ class Transmission(Experiment):
         )
         duration_s = train.observed_duration_s or self.relay_window_ms / 1000
         n_inputs = len(train) or np.nan
-        relayed = np.sum([part["relayed"] for part in parts], axis=0) / self.trials
-        efficacy = relayed.sum(axis=1) / n_inputs
+        relayed, chance = _relayed_per_trial(parts), self._chance(parts, train)
+        efficacy = _efficacy(relayed.sum(axis=1), chance.sum(axis=2), n_inputs)
         in_bin = np.bincount(_interval_bins(train), minlength=len(_EDGES_MS))[:-1]
-        n_in_bin = np.where(in_bin > 0, in_bin, np.nan)
-        curve = relayed[:, :-1] / n_in_bin
+        curve = _efficacy(relayed[:, :-1], chance[..., :-1], np.where(in_bin > 0, in_bin, np.nan))
 
         estimates = {
             "spike_count": (mean, sem, "spikes", "output spikes a trial"),
             "rate_hz": (mean / duration_s, sem / duration_s, "Hz", "firing rate"),
             "transfer_ratio": (mean / n_inputs, sem / n_inputs, "1", "transfer ratio"),
-            "efficacy": (efficacy, _binomial_se(efficacy, n_inputs), "1", "efficacy"),
-            "efficacy_by_interval": (curve, _binomial_se(curve, n_in_bin), "1", "efficacy"),
+            "efficacy": (*efficacy, "1", "efficacy"),
+            "efficacy_by_interval": (*curve, "1", "efficacy"),
         }
         results = {}
         for name, (value, error, units, description) in estimates.items():
@@ -113,7 +160,7 @@ class Transmission(Experiment):
             results[f"{name}_sd"] = variable(error, units, f"SD of {description}", *dimensions)
         results["input_count"] = variable(np.full(len(mean), len(train)), "spikes", "input spikes")
         results["input_count_by_interval"] = variable(
-            np.broadcast_to(in_bin, curve.shape), "spikes", "input spikes", "interval_ms"
+            np.broadcast_to(in_bin, curve[0].shape), "spikes", "input spikes", "interval_ms"
         )
         edges = ("interval_ms", _EDGES_MS[:-1], {"long_name": "preceding interval, lower edge"})
         return xr.Dataset(results, {"interval_ms": edges})
@@ -145,6 +192,27 @@ def _interval_bins(train: SpikeTrain) -> NDArray[np.intp]:
     return np.concatenate([[len(_EDGES_MS) - 1], bins])[: len(train)]
 
 
+def _relayed_per_trial(parts: Sequence[Arrays]) -> NDArray[np.float64]:
+    """``[point, bin]``. The first release took background spikes for answers, so a cell that has
+    any does without the trials in a checkpoint of that release."""
+    has_background = np.any([x["has_background"] for x in parts if "has_background" in x], axis=0)
+    total, n_trials = np.zeros(parts[0]["relayed"].shape), np.zeros(len(parts[0]["relayed"]))
+    for part in parts:
+        is_sound = ("has_background" in part) | ~has_background
+        total += part["relayed"] * np.reshape(is_sound, (-1, 1))
+        n_trials += part["spike_count"].shape[1] * is_sound
+    return total / n_trials[:, None]
+
+
+def _efficacy(
+    hits: NDArray[np.float64], chance: NDArray[np.float64], n: NDArray[np.float64] | float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """With its SD, for `n` input spikes. `chance` holds the hits by chance, and their SD."""
+    share, (by_chance, its_sd) = hits / n, chance / n
+    sd = np.hypot(_binomial_se(share, n), its_sd) / np.maximum(1 - by_chance, 1e-9)
+    return beyond_chance(share, by_chance), np.minimum(sd, 1)
+
+
 def _binomial_se(share: NDArray[np.float64], n: NDArray[np.float64] | float) -> NDArray[np.float64]:
     """Trials repeat the same input spikes, so only those count as independent samples.
 
@@ -155,19 +223,11 @@ def _binomial_se(share: NDArray[np.float64], n: NDArray[np.float64] | float) -> 
 
 
 class _Relayed(Recorder):
-    """``counts[point, bin]``: the input spikes that were credited with an output spike.
+    """``counts[point, bin]``: the input spikes that have an output spike in their window."""
 
-    Each input spike owns a span of steps, the same for all cells. Of those that share a span, the
-    last needs one output spike in it, the one before that two, and so on.
-    """
-
-    def __init__(self, input_steps: NDArray[np.int64], bins: NDArray[np.intp], window: int) -> None:
-        following = input_steps.searchsorted(input_steps, side="right")
-        self._starts = input_steps
-        self._stops = np.minimum(
-            input_steps + window + 1, np.append(input_steps, np.iinfo(np.int64).max)[following]
-        )
-        self._needed = (following - np.arange(following.size)).astype(np.uint8)
+    def __init__(self, windows: Windows, bins: NDArray[np.intp]) -> None:
+        self._starts, self._stops = windows.starts, windows.stops
+        self._needed = windows.needed.astype(np.uint8)
         self._bins = bins
         self._lock = threading.Lock()
 

@@ -14,6 +14,7 @@ from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
 from lgnjax.errors import InputError, warn
+from lgnjax.fitting.efficacy import run_freely
 from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit
@@ -97,11 +98,8 @@ def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:
     if fit.pre is None or fit.held_out is None:
         return {}
     pre = _span(*closed_up(fit.pre.observed_s, fit.pre.times_s, rest_s=REST_S))
-    (steps,) = run([cell], pre, seed=1)  # not the seed of the calibration
-    # If a model answers in the next step or never, what comes later is its background.
-    latest_ms = DT_MS if cell.likelihood.answers_at_once else _LATEST_MS
-    simulated = float(answered(pre, steps, latest_ms).mean())
-    recorded = float((fit.held_out.relayed & ~fit.held_out.shared).mean())
+    free = run_freely(cell, pre, seed=1, dt_ms=DT_MS)  # not the seed of the calibration
+    simulated, recorded = free.efficacy, float(fit.held_out.relayed.mean())
     if abs(simulated - recorded) > max(0.2 * recorded, 0.02):
         warn(
             f"Run forward on the recorded retinal train, the fitted {fit.model} cell relays "
@@ -111,7 +109,7 @@ def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:
     return {
         "recorded_efficacy": recorded,
         "simulated_efficacy": simulated,
-        "simulated_transfer_ratio": steps.size / len(fit.pre),
+        "simulated_transfer_ratio": free.output_steps.size / len(fit.pre),
     }
 
 

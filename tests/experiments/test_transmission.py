@@ -4,8 +4,10 @@ import jax
 import numpy as np
 import pytest
 
-from lgnjax import LgnjaxWarning, SpikeTrain, Summation, run, simulate
+from lgnjax import Adaptive, LgnjaxWarning, SpikeTrain, Summation, analyze_relay, run, simulate
 from lgnjax.engine.devices import CPU, Machine
+from lgnjax.experiments.base import Batch
+from lgnjax.experiments.transmission import Transmission
 
 TICKS = np.unique([*np.random.default_rng(0).integers(20000, size=120), 20000])
 
@@ -69,3 +71,48 @@ def test_efficacy_does_not_depend_on_where_chunks_end(definition, monkeypatch):
     machine = Machine(jax.devices(), replace(CPU, chunk_bytes=1))
     monkeypatch.setattr("lgnjax.sweep.executors.threads.find_machine", lambda *_: machine)
     np.testing.assert_array_equal(run(definition).efficacy_by_interval, whole.efficacy_by_interval)
+
+
+def test_background_spikes_are_not_credited_to_the_retina(definition):
+    """The reference is the recorded pair's measure, in the one step after each input."""
+    cell = {"background_hz": 20.0, "v_epsp": 0.5}
+    result = run(definition | {"model": {"name": "adaptive", **cell}})
+    train = SpikeTrain(TICKS / 10000, 0, 2.03)
+    output = simulate(Adaptive(**cell), train).spikes[0][0]
+    measured = analyze_relay(train, output, window_ms=(0.05, 0.15))
+    assert result.efficacy.item() == pytest.approx(measured.efficacy)
+    assert result.transfer_ratio > result.efficacy + 0.2 > 0.2
+
+
+def test_inputs_in_one_step_or_adjacent_steps_are_each_credited(tmp_path):
+    ticks = [100, 101, 500, 500.5, 501, 900, 901, 902]
+    (tmp_path / "close.csv").write_text("time_s\n" + "".join(f"{x / 10000}\n" for x in ticks))
+    definition = {"experiment": "transmission", "input": {"file": tmp_path / "close.csv"}}
+    result = run(definition | {"model": {"name": "null", "efficacy": 1.0}})
+    assert (result.spike_count, result.efficacy) == (len(ticks), 1)
+
+
+DEAF = {"experiment": "transmission", "duration_s": 10, "model": {"v_epsp": 0, "v_noise": 0.4}}
+
+
+def test_a_cell_that_fires_by_noise_alone_relays_nothing():
+    result = run(DEAF | {"trials": 64})
+    assert result.transfer_ratio > 0.1
+    assert result.efficacy < 0.01
+
+
+def test_more_trials_give_the_efficacy_of_a_fresh_run(tmp_path):
+    noisy = DEAF | {"duration_s": 2, "model": {"v_noise": 0.4}}
+    run(noisy | {"trials": 5}, tmp_path / "out.h5")
+    raised, fresh = run(noisy | {"trials": 9}, tmp_path / "out.h5"), run(noisy | {"trials": 9})
+    for name in ("efficacy", "efficacy_sd", "efficacy_by_interval"):
+        np.testing.assert_array_equal(raised[name], fresh[name])
+
+
+def test_stored_trials_that_credited_the_background_are_left_out():
+    experiment, cell = Transmission(trials=2, duration_s=5.0), Adaptive(background_hz=20.0)
+    part = experiment.simulate(Batch(experiment, [cell], range(1)))
+    old = {"spike_count": part["spike_count"], "relayed": part["relayed"] * 2}
+    mixed, sound = (experiment.analyze([first, part], None) for first in (old, part))
+    assert mixed.efficacy == sound.efficacy > 0
+    assert not experiment.reusable(range(1), old)

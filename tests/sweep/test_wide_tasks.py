@@ -80,4 +80,4 @@ def test_a_recorder_that_refuses_fails_its_own_point_alone(on_gpus, monkeypatch)
     stacks, grid = on_gpus(), {"input_rate_hz": [10, 300, 20]}
     with pytest.warns(LgnjaxWarning, match="Too many"):
         result = run({"experiment": "transmission", "duration_s": 0.5, "grid": grid})
-    assert (result.status.values.tolist(), stacks) == (["ok", "failed", "ok"], [3])
+    assert (result.status.values.tolist(), stacks) == (["ok", "failed", "ok"], [3, 2])
