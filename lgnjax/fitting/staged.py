@@ -16,7 +16,7 @@ from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.data.time import to_steps
 from lgnjax.data.trains import REST_S, SpikeTrain, intervals_ms
-from lgnjax.errors import InputError
+from lgnjax.errors import InputError, warn
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters
 from lgnjax.fitting.estimates import judged
 from lgnjax.fitting.forward import DT_MS, answered, run
@@ -96,6 +96,8 @@ def fit_staged(
     found["v_noise"], curves = fit_noise(
         quiet, pre, post.times_s - delay_s, used, noise, settings.seed
     )
+    if noise is None:
+        found["v_noise"] = _as_lower_bound(found["v_noise"])
     noisy = cell.from_values(cell.values() | {"v_noise": found["v_noise"].value})
     final = Problem.of(noisy, own, pre, post, settings, **measure)
     values = {name: np.full(len(held_out), each.value) for name, each in found.items()}
@@ -110,6 +112,16 @@ def fit_staged(
     staged = {"n_trials": len(trials), "stages": stages, "efficacy_curve": curves}
     fit = replace(fit, details=fit.details | {"staged": staged})
     return problem.diagnosed(fit, whole_space, rows, profiles)
+
+
+def _as_lower_bound(noise: Estimate) -> Estimate:
+    """The stages have no noise, and explain its spikes by a larger EPSP, which leaves it little."""
+    warn(
+        f"The staged fit underestimates the noise, so its v_noise of {noise.value:.2g} is only a "
+        "lower bound, and its v_epsp is too high. To measure both, use --loss rate without "
+        "--staged."
+    )
+    return replace(noise, high=float(_NOISE_LEVELS[-1]), status="undetermined")
 
 
 def _trials(problem: Problem) -> tuple[list[Rows], Rows]:

@@ -104,7 +104,9 @@ def test_the_efficacy_curve_gives_the_noise(v_noise):
 
 def test_the_staged_medians_find_a_noisy_summation_cell(coarse_pairs):
     cell, pre = Summation(v_noise=0.04), retina(40)
-    fit = fit_pair(pre, response(cell, pre), "summation", staged=True, fit_s=30)
+    with pytest.warns(UserWarning, match="only a lower bound"):
+        fit = fit_pair(pre, response(cell, pre), "summation", staged=True, fit_s=30)
+    assert "v_noise" in fit.undetermined
     stages = fit.details["staged"]["stages"]
     assert [x["fixes"] for x in stages] == ["tau_reset_ms", "v_epsp", "tau_epsp_ms", "v_reset"]
     assert [len(x["by_trial"]) for x in stages] == [4, 3, 2, 1]
