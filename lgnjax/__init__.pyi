@@ -44,9 +44,13 @@ from .fitting.forward import simulate_fit as simulate_fit
 from .fitting.linear_nonlinear import LinearNonlinear as LinearNonlinear
 from .fitting.linear_nonlinear import fit_linear_nonlinear as fit_linear_nonlinear
 from .fitting.pairs import fit_pair as fit_pair
+from .fitting.predict import predict as predict
+from .fitting.prediction import Prediction as Prediction
 from .fitting.recoding import Explanation as Explanation
 from .fitting.recoding import explain_recoding as explain_recoding
 from .fitting.result import Fit as Fit
+from .fitting.saved import SavedFit as SavedFit
+from .fitting.saved import load_fit as load_fit
 from .fitting.saved import save_fit as save_fit
 from .fitting.simulator.fit import fit_model as fit_model
 from .io import fetch as fetch

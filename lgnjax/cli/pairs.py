@@ -7,11 +7,13 @@ import typer
 from lgnjax.cli import options
 from lgnjax.cli.console import JsonFlag, print_json
 from lgnjax.cli.fit import fit
+from lgnjax.cli.predict import predict
 
 
 def register(app: typer.Typer, analyze: typer.Typer) -> None:
     analyze.command()(relay)
     app.command()(fit)
+    app.command()(predict)
 
 
 def relay(

@@ -19,6 +19,7 @@ from lgnjax.io.columns.headings import fold
 from lgnjax.io.columns.layouts import TOTALS
 from lgnjax.io.containers.nwb import FORMAT_NOTE, FORMAT_VERSION
 from lgnjax.io.files import FilePath, require
+from lgnjax.io.signatures import PREDICTED, signed_table
 from lgnjax.io.tables.dialect import COMMENT
 from lgnjax.io.tables.read import PLAIN_HEADER
 from lgnjax.io.tables.text import guard_cell
@@ -26,6 +27,15 @@ from lgnjax.io.tables.text import guard_cell
 
 def write_spikes(path: FilePath, trains: Mapping[str, SpikeTrain]) -> None:
     """Write named trains to a ``.csv`` or ``.nwb`` file. An older file is replaced in one step."""
+    _write(path, trains, is_prediction=False)
+
+
+def write_prediction(path: FilePath, train: SpikeTrain) -> None:
+    """Write a model's spikes as the train ``lgn``, signed so that a later run may replace them."""
+    _write(path, {"lgn": train}, is_prediction=True)
+
+
+def _write(path: FilePath, trains: Mapping[str, SpikeTrain], is_prediction: bool) -> None:
     _check(trains)
     file = Path(path).expanduser()
     write = {".csv": _write_csv, ".nwb": _write_nwb}.get(file.suffix.lower())
@@ -35,7 +45,7 @@ def write_spikes(path: FilePath, trains: Mapping[str, SpikeTrain]) -> None:
     try:
         partial.touch()
         try:
-            write(partial, trains)
+            write(partial, trains, is_prediction)
             partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
@@ -53,7 +63,7 @@ def _check(trains: Mapping[str, SpikeTrain]) -> None:
             raise InputError(f"Train {name!r} is a {type(train).__name__}. Make it a SpikeTrain.")
 
 
-def _write_csv(file: Path, trains: Mapping[str, SpikeTrain]) -> None:
+def _write_csv(file: Path, trains: Mapping[str, SpikeTrain], is_prediction: bool) -> None:
     """The plain table ``train,time_s``. An empty train is one row without a time."""
     if gapped := [name for name, train in trains.items() if len(train.observed_s) > 1]:
         warn(
@@ -70,6 +80,8 @@ def _write_csv(file: Path, trains: Mapping[str, SpikeTrain]) -> None:
                 stream.write("".join(f"{cell},{time!r}\n" for time in times))
             if not len(train):
                 stream.write(f"{cell},\n")
+    if is_prediction:
+        file.write_bytes(signed_table(file.read_bytes()))
 
 
 def _cell(name: str, has_twin: bool) -> str:
@@ -80,10 +92,10 @@ def _cell(name: str, has_twin: bool) -> str:
     return cell if re.fullmatch(r"[\w.'=+@-]+", cell) else '"{}"'.format(cell.replace('"', '""'))
 
 
-def _write_nwb(file: Path, trains: Mapping[str, SpikeTrain]) -> None:
+def _write_nwb(file: Path, trains: Mapping[str, SpikeTrain], is_prediction: bool) -> None:
     pynwb = require("pynwb", "Writing NWB")
     nwb = pynwb.NWBFile(
-        session_description="Spike trains written by lgnjax",
+        session_description=PREDICTED if is_prediction else "Spike trains written by lgnjax",
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.now(UTC),
         notes=f"{FORMAT_NOTE}{FORMAT_VERSION}",

@@ -5,16 +5,21 @@ import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 FIGURE_TITLE = "lgnjax figure"
 """The title in a figure's metadata."""
+
+PREDICTED = "Spikes of a model, predicted by lgnjax"
+"""The description of such an NWB file."""
 
 FITS_COLUMNS = ("file", "model", "saved_as", "status")
 """How the table of many fits begins."""
 
 _PAGE = b'<meta name="generator" content="lgnjax '
 _EVENTS = {b"epsc", b"ipsc", b"spike"}
+_SIGNATURE_DIGITS = 10
 _MOST_BYTES = 256 << 20
 
 # The first release did not sign SVG and PDF. Each of its figures has one of these labels.
@@ -41,17 +46,34 @@ def is_ours(path: Path) -> bool:
     return False
 
 
+def signed_table(table: bytes) -> bytes:
+    """A ``train,time_s`` table whose last time ends in a checksum of all that comes before it.
+
+    The checksum starts at the 25th decimal place, where it changes no time that a reader gets, so
+    the table stays plain. A copy keeps the signature, and any edit loses it.
+    """
+    rows, _, last = table.rstrip(b"\n").rpartition(b",")
+    if not last:
+        return table
+    text = rows + f",{Decimal(last.decode()):.24f}".encode()
+    return text + b"%0*d\n" % (_SIGNATURE_DIGITS, zlib.crc32(text))
+
+
 def _start(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(_MOST_BYTES)
 
 
 def _is_our_hdf5(path: Path) -> bool:
-    """A sweep's result, or events as NWB."""
+    """A sweep's result, or as NWB either events or a prediction."""
     import h5py
 
     with path.open("rb") as file, h5py.File(file, "r") as root:
         if str(root.attrs.get("format")) == "lgnjax sweep":
+            return True
+        if isinstance(about := root.get("session_description"), h5py.Dataset) and (
+            PREDICTED in str(about[()])
+        ):
             return True
         notes, names = root.get("general/notes"), root.get("units/unit_name")
         if not (isinstance(notes, h5py.Dataset) and isinstance(names, h5py.Dataset)):
@@ -66,8 +88,14 @@ def _is_our_json(path: Path) -> bool:
 
 
 def _is_our_table(path: Path) -> bool:
-    """Users keep their recordings in this layout too, so only the names of the trains tell."""
-    return {row.partition(b",")[0] for row in _start(path).splitlines()[1:]} == _EVENTS
+    """Users keep their recordings in this layout too. Events are told by the names of their
+    trains, and a prediction by its signature, or by having no spike to sign or to lose."""
+    table = _start(path)
+    text, digits = table[: -1 - _SIGNATURE_DIGITS], table[-1 - _SIGNATURE_DIGITS :]
+    if digits == b"%0*d\n" % (_SIGNATURE_DIGITS, zlib.crc32(text)):
+        return True
+    rows = table.splitlines()[1:]
+    return rows == [b"lgn,"] or {row.partition(b",")[0] for row in rows} == _EVENTS
 
 
 def _is_our_fits_table(path: Path) -> bool:

@@ -94,7 +94,10 @@ def _parameter(axis: Axes, name: str, fits: Summaries, colour: str) -> None:
     axis.axhline(np.median(values), color="0.4", lw=0.8, zorder=1)
     if values.min() > 0 and values.max() > 30 * values.min():
         log_axis(axis.yaxis)
-    axis.set_ylim(axis.get_ylim())  # a wide interval must not squeeze the values together
+    for end in (low, high):
+        axis.update_datalim(np.c_[pairs, end][~is_open])
+    axis.margins(y=0.1)
+    axis.set_ylim(axis.get_ylim())  # an undetermined interval must not squeeze the values together
     axis.vlines(pairs, low, high, color=colour, alpha=0.4, lw=1, zorder=1)
     axis.set(xlabel="pair", title=name)
     axis.locator_params(axis="x", integer=True)
