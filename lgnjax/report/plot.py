@@ -1,6 +1,8 @@
 """The figure for anything that lgnjax returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from io import BytesIO
 from typing import Any
 
 import xarray as xr
@@ -38,6 +40,18 @@ def plot(result: object) -> Figure:
 
     A notebook shows the figure, and ``figure.savefig(path)`` saves it.
     """
+    figure = _figure(result)
+    # Until pyplot has drawn something, Jupyter shows a figure only if it has this method.
+    vars(figure)["_repr_png_"] = partial(_as_png, figure)
+    return figure
+
+
+def _as_png(figure: Figure) -> bytes:
+    figure.savefig(picture := BytesIO(), format="png")
+    return picture.getvalue()
+
+
+def _figure(result: object) -> Figure:
     for kind, draw in _FIGURES.items():
         if isinstance(result, kind):
             return draw(result)

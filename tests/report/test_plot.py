@@ -21,7 +21,8 @@ def test_a_simulation_shows_all_that_was_recorded(panels):
 
 def test_a_simulation_of_counts_alone_shows_them(panels):
     result = lgnjax.simulate("summation", RETINA, trials=3, duration_s=1, record=[])
-    (panel,) = panels(lgnjax.plot(result))
+    (panel,) = panels(figure := lgnjax.plot(result))
+    assert figure._repr_png_().startswith(b"\x89PNG")  # what a notebook shows
     panel.has_curve([0], result.counts.mean(axis=1), result.counts.std(axis=1))
 
 
