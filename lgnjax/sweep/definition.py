@@ -15,7 +15,7 @@ from lgnjax.errors import InputError, unknown, warn
 from lgnjax.experiments.base import Experiment
 from lgnjax.models.base import Model
 from lgnjax.sweep.catalog import bundled
-from lgnjax.sweep.grid import MAX_POINTS, RANGE_KEYS, axis_length, axis_values
+from lgnjax.sweep.grid import MAX_POINTS, RANGE_KEYS, axis_length, axis_values, is_relative
 from lgnjax.sweep.objects import Objects
 from lgnjax.sweep.sample import sample_size, sampled_keys
 from lgnjax.sweep.toml_file import quoting_lines, read_toml
@@ -43,6 +43,7 @@ class Definition:
     cases: dict[str, Values] = field(default_factory=dict)
     sample: dict[str, Any] = field(default_factory=dict)  # as it is written
     objects: Objects = field(default_factory=Objects)  # what the names among the values stand for
+    relative_grid: set[str] = field(default_factory=set)  # the keys whose values are factors
 
 
 def is_path(key: str) -> bool:
@@ -77,6 +78,7 @@ def _fill(definition: Definition, written: Mapping[str, Any], overrides: Mapping
         _override(definition, key, value)
     _check_shape(definition)
     _warn_of_kept_values(definition, changes)
+    definition.relative_grid = {key for key, x in definition.grid.items() if is_relative(key, x)}
     definition.grid = {key: axis_values(key, axis) for key, axis in definition.grid.items()}
 
 

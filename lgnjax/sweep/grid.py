@@ -11,7 +11,7 @@ from lgnjax.errors import InputError
 
 MAX_POINTS = 10_000_000
 
-RANGE_KEYS = {"start", "stop", "num", "log"}
+RANGE_KEYS = {"start", "stop", "num", "log", "relative"}
 
 
 class _Range(Parameters):
@@ -19,6 +19,7 @@ class _Range(Parameters):
     stop: float
     num: Annotated[int, Field(ge=1, le=MAX_POINTS)]
     log: bool = False
+    relative: bool = False
 
 
 def axis_length(key: str, written: Any) -> int:
@@ -31,6 +32,10 @@ def axis_length(key: str, written: Any) -> int:
             "{ start = 1, stop = 3, num = 5 }."
         )
     return len(written)
+
+
+def is_relative(key: str, written: Any) -> bool:
+    return isinstance(written, dict) and _range(key, written).relative
 
 
 def axis_values(key: str, written: Any) -> list[Any]:

@@ -16,6 +16,7 @@ from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.sweep.definition import Definition, Values, dimension_name
 from lgnjax.sweep.keys import digest
+from lgnjax.sweep.relative import made_absolute
 from lgnjax.sweep.sample import DIMENSION, sample_range, sample_values, sampled_keys
 from lgnjax.sweep.variants import MODEL_CHOICES, Variant, VariantMaker
 
@@ -122,7 +123,7 @@ class Resolved:
 def resolve(written: Definition) -> Resolved:
     """Check every value and read each file once. `written` is left as it is."""
     maker = VariantMaker(written)
-    definition = _adapted(written, maker.experiment_class)
+    definition = made_absolute(_adapted(written, maker.experiment_class), maker)
     cases = list(definition.cases.values()) or [{}]
     axes = [Axis(dimension_name(key), {key: values}) for key, values in definition.grid.items()]
     if definition.sample:

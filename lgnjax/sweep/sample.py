@@ -27,6 +27,7 @@ class Range(Parameters):
     start: float
     stop: float
     log: bool = False
+    relative: bool = False
 
     def at(self, shares: NDArray[np.float64], whole: bool = False) -> list[Any]:
         """The values at these shares of the way. Of `whole` numbers, each end has a full share."""
