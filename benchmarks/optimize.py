@@ -20,11 +20,11 @@ import numpy as np
 import optax
 
 import lgnjax
-from lgnjax.sweep.metrics import Metric, Requirement
-from lgnjax.sweep.optimum import NEW_SEEDS, optimize
 from lgnjax.sweep.sample import sobol
-from lgnjax.sweep.search import Floats
-from lgnjax.sweep.study import Space
+from lgnjax.sweep.studies.metrics import Metric, Requirement
+from lgnjax.sweep.studies.optimum import NEW_SEEDS, optimize
+from lgnjax.sweep.studies.search import Floats
+from lgnjax.sweep.studies.study import Space
 
 Loss = Callable[[Floats], Floats]
 

@@ -79,13 +79,13 @@ from .report.plot import plot as plot
 from .scorecard.run import reproduce as reproduce
 from .sweep.catalog import list_sweeps as list_sweeps
 from .sweep.catalog import new_sweep as new_sweep
-from .sweep.optimum import Optimum as Optimum
-from .sweep.optimum import optimize as optimize
 from .sweep.pairs import fit_pairs as fit_pairs
 from .sweep.runner import dry_run as dry_run
 from .sweep.runner import run as run
-from .sweep.sobol_indices import Sensitivity as Sensitivity
-from .sweep.sobol_indices import sensitivity as sensitivity
 from .sweep.storage.store import open_result as open_result
+from .sweep.studies.optimum import Optimum as Optimum
+from .sweep.studies.optimum import optimize as optimize
+from .sweep.studies.sobol_indices import Sensitivity as Sensitivity
+from .sweep.studies.sobol_indices import sensitivity as sensitivity
 
 __version__: str

@@ -13,8 +13,8 @@ from lgnjax.cli.sweeps import Assignments, Sweep
 from lgnjax.errors import InputError
 
 if TYPE_CHECKING:
-    from lgnjax.sweep.optimum import Optimum
-    from lgnjax.sweep.sobol_indices import Sensitivity
+    from lgnjax.sweep.studies.optimum import Optimum
+    from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
 Found = TypeVar("Found", "Sensitivity", "Optimum")
 
@@ -53,7 +53,7 @@ def sensitivity(
     """Find which sampled parameters a variable depends on: Sobol indices, with intervals."""
     import_quickly("lgnjax.sweep.runner")
     from lgnjax.report.exploring import sensitivity_text
-    from lgnjax.sweep.sobol_indices import sensitivity
+    from lgnjax.sweep.studies.sobol_indices import sensitivity
 
     how = {"device": device, "kernel": kernel, "workers": workers, "client": scheduler}
     how |= {"variable": variable}
@@ -85,7 +85,7 @@ def optimize(
     """Search the sampled ranges for a variable's best value, and score the winner on new trials."""
     import_quickly("lgnjax.sweep.runner")
     from lgnjax.report.exploring import optimum_text
-    from lgnjax.sweep.optimum import optimize
+    from lgnjax.sweep.studies.optimum import optimize
 
     how = {"device": device, "kernel": kernel, "workers": workers, "client": scheduler}
     goal = {"maximize": maximize, "minimize": minimize, "require": require or (), "rounds": rounds}
@@ -106,7 +106,7 @@ def _explore(
     from lgnjax.report.figures import plot
     from lgnjax.report.style import save_figure
     from lgnjax.sweep.definition import parse_overrides
-    from lgnjax.sweep.study import Space
+    from lgnjax.sweep.studies.study import Space
 
     overrides = parse_overrides(assignments or [])
     space = Space(sweep, overrides)

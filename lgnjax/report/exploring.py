@@ -10,8 +10,8 @@ from lgnjax.report.style import COLOURS, axis_label, new_figure
 from lgnjax.report.tables import rounded
 from lgnjax.report.text import columns
 from lgnjax.sweep.definition import dimension_name
-from lgnjax.sweep.optimum import Optimum
-from lgnjax.sweep.sobol_indices import Sensitivity
+from lgnjax.sweep.studies.optimum import Optimum
+from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
 _MOST_PARTS = 30
 

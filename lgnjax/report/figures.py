@@ -15,8 +15,8 @@ from lgnjax.report.samples import draw_sample
 from lgnjax.report.style import axis_label, colours, new_figure
 
 if TYPE_CHECKING:
-    from lgnjax.sweep.optimum import Optimum
-    from lgnjax.sweep.sobol_indices import Sensitivity
+    from lgnjax.sweep.studies.optimum import Optimum
+    from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
 
 def _own_figure(result: xr.Dataset) -> str | None:

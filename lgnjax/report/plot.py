@@ -31,8 +31,8 @@ from lgnjax.report.analyses.tuning import tuning_figure
 from lgnjax.report.fits.figures import fits_figure
 from lgnjax.report.simulation import simulation_figure
 from lgnjax.report.style import new_figure
-from lgnjax.sweep.optimum import Optimum
-from lgnjax.sweep.sobol_indices import Sensitivity
+from lgnjax.sweep.studies.optimum import Optimum
+from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
 
 def plot(result: object) -> Figure:

@@ -10,8 +10,8 @@ import pytest
 import lgnjax
 from lgnjax.report.sweep_page import sweep_content
 from lgnjax.report.tables import format_table, write_csv
-from lgnjax.sweep.optimum import optimize
-from lgnjax.sweep.sobol_indices import sensitivity
+from lgnjax.sweep.studies.optimum import optimize
+from lgnjax.sweep.studies.sobol_indices import sensitivity
 
 SWEEP = {
     "experiment": "transmission",

@@ -6,7 +6,7 @@ import pytest
 
 from lgnjax import InputError, run
 from lgnjax.sweep.plan import Plan
-from lgnjax.sweep.study import Space
+from lgnjax.sweep.studies.study import Space
 
 FIT = Path(__file__).parents[1] / "released/be09aeb/fits/summation.json"
 FITTED = json.loads(FIT.read_text("utf-8"))["parameters"]["v_epsp"]

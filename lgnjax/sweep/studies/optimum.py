@@ -12,10 +12,10 @@ import numpy as np
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.definition import DefinitionSource
-from lgnjax.sweep.metrics import Metric, Requirement
 from lgnjax.sweep.sample import DIMENSION, Range, sobol
-from lgnjax.sweep.search import Floats, Scores, search
-from lgnjax.sweep.study import Point, Space, Study, open_study
+from lgnjax.sweep.studies.metrics import Metric, Requirement
+from lgnjax.sweep.studies.search import Floats, Scores, search
+from lgnjax.sweep.studies.study import Point, Space, Study, open_study
 
 if TYPE_CHECKING:
     from distributed import Client

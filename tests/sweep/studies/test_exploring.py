@@ -10,9 +10,9 @@ from scipy.stats import sobol_indices
 import lgnjax
 from lgnjax import InputError, LgnjaxWarning, open_result, run
 from lgnjax.sweep.executors.threads import Threads
-from lgnjax.sweep.optimum import optimize
-from lgnjax.sweep.sobol_indices import _indices, sensitivity
 from lgnjax.sweep.storage.checkpoint import Checkpoint
+from lgnjax.sweep.studies.optimum import optimize
+from lgnjax.sweep.studies.sobol_indices import _indices, sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore:New seeds did not change")
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.definition import DefinitionSource
-from lgnjax.sweep.metrics import Metric
 from lgnjax.sweep.sample import DEFAULT_POINTS, sobol
-from lgnjax.sweep.study import Space, open_study
+from lgnjax.sweep.studies.metrics import Metric
+from lgnjax.sweep.studies.study import Space, open_study
 
 if TYPE_CHECKING:
     from distributed import Client

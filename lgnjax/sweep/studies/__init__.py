@@ -1,0 +1,1 @@
+"""Sensitivity and optimisation over the ranges of a ``[sample]``."""
