@@ -83,6 +83,10 @@ class Experiment(Parameters):
         """Each parameter of the model that `simulate` sets itself, with the key that sets it."""
         return {}
 
+    def idle_parameters(self, model: Model, recording: Any) -> Mapping[str, str]:
+        """Each of the experiment's own keys that has no effect with these settings, and why."""
+        return {}
+
     def size(self, recording: Any) -> Size:
         raise NotImplementedError
 

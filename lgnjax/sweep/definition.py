@@ -236,6 +236,7 @@ def _check_shape(definition: Definition) -> None:
             if shared := sorted(keys & own):
                 raise InputError(
                     f"{shared[0]} is set by the {name} and by {other}. Remove one of them."
+                    + " To leave out the cases, add --set 'cases={}'." * (other in others)
                 )
     dimensions: dict[str, str] = {}
     for key in [*definition.grid, *sampled]:

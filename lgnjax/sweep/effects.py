@@ -2,16 +2,40 @@
 
 from collections.abc import Collection
 
+from lgnjax.errors import warn
+from lgnjax.experiments.base import Experiment
 from lgnjax.models.idle import Wiring, warn_of_idle, why_always_idle
 from lgnjax.sweep.resolve import Resolved
 from lgnjax.sweep.variants import Variant
 
 
 def check_effects(sweep: Resolved) -> None:
-    """Warn of each key of the model that has no effect wherever it is away from its default.
+    """Warn of each key that has no effect wherever it is away from its default."""
+    _check_experiment(sweep)
+    _check_model(sweep)
 
-    Values from a preset or a saved fit are not the user's to remove, and are left alone.
-    """
+
+def _check_experiment(sweep: Resolved) -> None:
+    defaults = sweep.variants[0].experiment.defaults()
+    reasons, effective = dict[str, str](), set[str]()
+    for variant in sweep.variants:
+        experiment, recording = variant.experiment, sweep.recordings[variant.files]
+        if type(experiment).idle_parameters is Experiment.idle_parameters:
+            return  # which spares a large sweep the making of each variant's model
+        changed = [key for key, x in experiment.values().items() if x != defaults[key]]
+        idle = experiment.idle_parameters(variant.unchecked_model(), recording)
+        reasons |= {key: idle[key] for key in changed if key in idle}
+        effective.update(key for key in changed if key not in idle)
+    by_reason: dict[str, list[str]] = {}
+    for key in reasons.keys() - effective:
+        by_reason.setdefault(reasons[key], []).append(key)
+    for reason, keys in sorted(by_reason.items()):
+        verb = "has" if len(keys) == 1 else "have"
+        warn(f"{', '.join(sorted(keys))} {verb} no effect: {reason}. Remove the key, or the cause.")
+
+
+def _check_model(sweep: Resolved) -> None:
+    """Values from a preset or a saved fit are not the user's to remove, and are left alone."""
     definition = sweep.definition
     tables = [definition.values, *definition.cases.values(), *(x.values for x in sweep.axes)]
     written = dict.fromkeys(k[6:] for table in tables for k in table if k.startswith("model."))

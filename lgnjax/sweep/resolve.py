@@ -152,7 +152,6 @@ def resolve(written: Definition) -> Resolved:
         )
     variants = [variant(cases[at[0]], at[1:]) for at in np.ndindex(shape)]
     recordings = {x.files: maker.recording(x.files) for x in variants}
-    _warn_of_idle_keys(variants, recordings)
     is_chosen = any(key in table for table in (swept, *cases) for key in MODEL_CHOICES)
     filled_in = _filled_in(
         definition, axes, variants[0], None if is_chosen else variant({}, origin)
@@ -160,30 +159,6 @@ def resolve(written: Definition) -> Resolved:
     return Resolved(
         definition, axes, variants, recordings, maker.checksums, maker.contents, filled_in
     )
-
-
-def _warn_of_idle_keys(
-    variants: list[Variant], recordings: Mapping[InputFiles | None, Any]
-) -> None:
-    """Of the experiment's keys that have no effect wherever they are away from their defaults.
-
-    An experiment tells which those are, and why, if it has a method ``idle_parameters``.
-    """
-    kind = type(variants[0].experiment)
-    if (find_idle := getattr(kind, "idle_parameters", None)) is None:
-        return
-    defaults, reasons, effective = kind.defaults(), dict[str, str](), set[str]()
-    for variant in variants:
-        changed = [key for key, x in variant.experiment.values().items() if x != defaults[key]]
-        idle = find_idle(variant.experiment, variant.unchecked_model(), recordings[variant.files])
-        reasons |= {key: idle[key] for key in changed if key in idle}
-        effective.update(key for key in changed if key not in idle)
-    by_reason: dict[str, list[str]] = {}
-    for key in reasons.keys() - effective:
-        by_reason.setdefault(reasons[key], []).append(key)
-    for reason, keys in sorted(by_reason.items()):
-        verb = "has" if len(keys) == 1 else "have"
-        warn(f"{', '.join(sorted(keys))} {verb} no effect: {reason}. Remove the key, or the cause.")
 
 
 def _sample_axis(definition: Definition, maker: VariantMaker, first: Values) -> Axis:

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from lgnjax.deferred import xr
 from lgnjax.engine.kernels import check_kernel
-from lgnjax.errors import InputError, LgnjaxWarning, reworded
+from lgnjax.errors import InputError, LgnjaxWarning
 from lgnjax.sweep.definition import DefinitionSource, load_definition
 from lgnjax.sweep.executors.base import Executor
 from lgnjax.sweep.executors.choose import choose_executor
@@ -51,8 +51,7 @@ class Space:
 
     def __init__(self, source: DefinitionSource, overrides: Mapping[str, Any] | None) -> None:
         self._source, self._overrides = source, dict(overrides or {})
-        with reworded(_with_remedy_for_cases):
-            written = load_definition(source, overrides).sample
+        written = load_definition(source, overrides).sample
         if not written or any(isinstance(x, list) for x in written.values()):
             raise InputError(
                 f"The sweep {'lists its points' if written else 'has no [sample]'}, but a range is "
@@ -97,11 +96,6 @@ class Space:
         written = self.plan.sweep.definition
         flags = [f"--set {key}={x[len(x) // 2]}" for key, x in written.grid.items() if len(x) > 1]
         return " ".join(["--set 'cases={}'"] * (len(written.cases) > 1) + flags)
-
-
-def _with_remedy_for_cases(message: str) -> str:
-    is_clash = "is set by the sample and by the case" in message and "cases={}" not in message
-    return f"{message} To leave out the cases, add --set 'cases={{}}'." if is_clash else message
 
 
 class Study:
