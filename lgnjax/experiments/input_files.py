@@ -9,7 +9,7 @@ from lgnjax.data.recording import Recording
 from lgnjax.data.stimulus import Stimulus
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.trials import Trials
-from lgnjax.errors import InputError
+from lgnjax.errors import InputError, reworded
 from lgnjax.io.files import AbsentError
 
 
@@ -60,12 +60,13 @@ class InputFiles(Parameters):
         others = () if self.other_trains is None else self.other_trains
         names = [self.train, *(others if isinstance(others, tuple) else [others])]
         in_file = None if set(names) <= self._objects.keys() else self._recording(self.file)
-        return [
-            in_file.train(name)
-            if in_file and name not in self._objects
-            else self._recording(name).train()
-            for name in names
-        ]
+        with reworded(lambda text: text.replace("Name one of", "Set input.train to one of")):
+            return [
+                in_file.train(name)
+                if in_file and name not in self._objects
+                else self._recording(name).train()
+                for name in names
+            ]
 
     def _recording(self, name: Any) -> Recording:
         if isinstance(source := self._objects.get(name, name), Stimulus):
