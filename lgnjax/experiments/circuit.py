@@ -27,6 +27,7 @@ _TRIALS_AS_ONE = 2048  # up to here, a group is too narrow to fill a tile
 _SPIKES_A_PART = 4e6  # of the retina, which a part holds while it runs
 _MOST_SPIKES = 1e8  # of the retina, in one trial
 _BY_GROUP = ("counts", "psth", "pre_counts", "pre_psth")
+_RASTERS = ("raster", "pre_raster")
 _SHOWN_S = 2.0  # of the time courses and the rasters
 _SHOWN_BIN_MS = 2.0
 _FEWEST_STEPS = 10
@@ -87,13 +88,14 @@ class Circuit(Pathway, Criterion):
 
     def reusable(self, trials: range, arrays: Arrays) -> Iterator[tuple[range, Arrays]]:
         """Each stored group of drawn trials that falls in one of this run's groups."""
-        if trials.start == 0 and arrays["raster"].shape[1] < Raster.N_TRIALS:  # its raster is short
-            return
         groups = split_evenly(self.trials, GROUPS)
         for row, (start, stop) in enumerate(itertools.pairwise(arrays["drawn_edges"][0].tolist())):
             if any(start in group and stop - 1 in group for group in groups):
-                own = {name: x for name, x in arrays.items() if start == 0 or "raster" not in name}
+                own = {name: x for name, x in arrays.items() if name not in _RASTERS}
                 own |= {name: arrays[name][:, row : row + 1] for name in _BY_GROUP}
+                if start < Raster.N_TRIALS:
+                    rows = slice(start - trials.start, stop - trials.start)
+                    own |= {name: arrays[name][:, rows] for name in _RASTERS}
                 yield range(start, stop), own | {"drawn_edges": np.array([[start, stop]])}
 
     def simulate(self, batch: Batch) -> Arrays:
@@ -118,7 +120,7 @@ class Circuit(Pathway, Criterion):
         for side, tallies, spikes in ("", post, raster), ("pre_", pre, pre_raster):
             psth = tallies.psth.astype(np.min_scalar_type(tallies.psth.max(initial=0)))
             arrays |= {f"{side}counts": tallies.counts, f"{side}psth": psth}
-            if batch.trials.start == 0:
+            if batch.trials.start < Raster.N_TRIALS:
                 arrays[f"{side}raster"] = spikes.counts
         return arrays
 
@@ -146,9 +148,13 @@ class Circuit(Pathway, Criterion):
                     results[f"{side}{name}_sd"] = variable(sd, units, f"SD of {whose}{description}")
 
         edges = np.arange(0, self._shown_steps(layout), self._bin_steps())
+        raster, pre_raster = (
+            np.concatenate([x[name] for x in parts if name in x], axis=1)[:, : Raster.N_TRIALS]
+            for name in _RASTERS
+        )
         courses = {
-            "raster": (parts[0]["raster"], "spikes", "first trials"),
-            "pre_raster": (parts[0]["pre_raster"], "spikes", "first ganglion cell's first trials"),
+            "raster": (raster, "spikes", "first trials"),
+            "pre_raster": (pre_raster, "spikes", "first ganglion cell's first trials"),
         }
         if layout.are_repeats:
             for name, cells, whose in (
@@ -166,7 +172,7 @@ class Circuit(Pathway, Criterion):
             values = np.broadcast_to(values, (n_points, *values.shape[1:]))
             results[name] = variable(values, units, description, *dimensions)
         coordinates = {
-            "raster_trial": np.arange(parts[0]["raster"].shape[1]),
+            "raster_trial": np.arange(raster.shape[1]),
             "time_s": np.round(edges * (self.dt_ms / 1000), 12),
         }
         return xr.Dataset(results, coordinates)

@@ -40,10 +40,13 @@ def test_a_run_in_parts_resumes(whole, monkeypatch, tmp_path, interrupted, simul
     assert simulated == [2 * 50] * 5
 
 
-def test_raising_trials_simulates_only_the_rest(whole, tmp_path, simulated):
-    lgnjax.run(SWEEP | {"trials": 200}, tmp_path / "out.h5")
+@pytest.mark.filterwarnings("ignore:Some cells fire too few")
+@pytest.mark.parametrize("steps", [(200,), (8, 16, 80)])
+def test_raising_trials_simulates_only_the_rest(whole, tmp_path, simulated, steps):
+    for trials in steps:
+        lgnjax.run(SWEEP | {"trials": trials}, tmp_path / "out.h5")
     xr.testing.assert_equal(lgnjax.run(SWEEP, tmp_path / "out.h5"), whole)
-    assert simulated == [2 * 200] * 2
+    assert sum(simulated) == 2 * 400
 
 
 def test_workers_give_the_same_bits_for_a_users_movie(tmp_path):
@@ -52,3 +55,10 @@ def test_workers_give_the_same_bits_for_a_users_movie(tmp_path):
     movie = {"file": tmp_path / "movie.npy", "frame_rate_hz": 30}
     sweep = SWEEP | {"stimulus": {"kind": "movie"}, "input": movie}
     xr.testing.assert_equal(lgnjax.run(sweep, workers=2), lgnjax.run(sweep))
+
+
+@pytest.mark.parametrize("experiment", ["circuit", "transmission"])
+def test_a_recording_of_several_trains_asks_for_the_key(tmp_path, experiment):
+    (file := tmp_path / "pair.csv").write_text("train,time_s\nretina,0.1\nlgn,0.2\nretina,0.3\n")
+    with pytest.raises(lgnjax.InputError, match=r"Set input\.train to one of: retina, lgn"):
+        lgnjax.run({"experiment": experiment, "input": {"file": file}})
