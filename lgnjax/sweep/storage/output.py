@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -35,11 +35,14 @@ from lgnjax.sweep.tasks import Block, Simulated, release_freed_memory
 
 _REMEDY = "Choose another name with -o, or start anew with --force."
 
+Abridge = Callable[[Results], Results]
+"""Leaves out of a batch's results what is not to be kept."""
+
 
 class Output:
     """Keeps a run's results in memory."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, abridge: Abridge | None = None) -> None:
         self.finished: xr.Dataset | None = None
         """The result, if an earlier run has left nothing to do."""
         self.todo = np.ones(plan.n_points, bool)
@@ -47,6 +50,7 @@ class Output:
         self.begun: list[Begun] = []
         """The batches of those that have been through some of their trials."""
         self.neuron_steps_done = 0
+        self._abridge: Abridge = abridge or (lambda results: results)
         self._plan, self._attributes = plan, store.provenance(plan)
         self._assembly = Assembly(plan.coordinates, plan.sweep.sampled)
 
@@ -57,7 +61,7 @@ class Output:
         pass
 
     def save_results(self, block: Block, results: Results) -> None:
-        self._assembly.add(block.batch, results)
+        self._assembly.add(block.batch, self._abridge(results))
 
     def finish(self) -> xr.Dataset:
         if self._assembly.is_empty and "failed" in self._assembly.reasons:
@@ -71,16 +75,15 @@ class Output:
 class StoredOutput(Output):
     """Keeps them in a checkpoint, which becomes the result file at the end."""
 
-    def __init__(self, plan: Plan, path: Path, force: bool) -> None:
-        super().__init__(plan)
+    def __init__(self, plan: Plan, path: Path, force: bool, abridge: Abridge | None = None) -> None:
+        """An abridged result keeps no trials either."""
+        super().__init__(plan, abridge)
         self._path, self._checkpoint = path, Checkpoint(path)
-        self._keeps_trials = keeps_trials(plan.experiment_at(0))
+        self._keeps_trials = keeps_trials(plan.experiment_at(0)) and not abridge
         if force:
             self._checkpoint.clear()
         manifest, replaces = self._checkpoint.manifest(), None
-        if path.exists() and (
-            force or not path.stat().st_size or store.is_given_up(path, manifest)
-        ):
+        if path.exists() and (force or not path.stat().st_size or self._is_given_up(manifest)):
             replaces = checksum(path)
         elif path.exists() and self._is_this_sweep(self._stored_attributes()):
             self.finished = self._as_written()[0]
@@ -121,7 +124,7 @@ class StoredOutput(Output):
     def save_results(self, block: Block, results: Results) -> None:
         self._assembly.check_names(results)
         keys = self._index.keys[block.batch]
-        self._checkpoint.save_results(keys, results)
+        self._checkpoint.save_results(keys, self._abridge(results))
         for task in () if self._keeps_trials else block.tasks:
             self._checkpoint.remove_part(keys, task.trials)
 
@@ -143,6 +146,16 @@ class StoredOutput(Output):
         store.save_result(result, self._index.keys, self._assembly.reasons, self._path, parts)
         self._checkpoint.clear()
         return result
+
+    def _is_given_up(self, manifest: Manifest | None) -> bool:
+        """A result stays good for its own sweep while a run with more trials is unfinished."""
+        if not (manifest and store.is_given_up(self._path, manifest)):
+            return False
+        begun = json.loads(manifest.attributes["definition"]).get("trials", 0)
+        if begun > self._plan.sweep.filled_in.get("trials", begun):
+            with suppress(InputError):
+                return not self._is_this_sweep(store.read_attributes(self._path))
+        return True
 
     def _is_this_sweep(self, attributes: dict[str, Any]) -> bool:
         return bool(attributes["definition_sha256"] == self._attributes["definition_sha256"])
@@ -194,10 +207,12 @@ class StoredOutput(Output):
         return bool(0 < then.get("trials", 0) < now.get("trials", 0))
 
     def _why_not_raised(self, n_trials: int, is_result: bool) -> str:
-        if not self._keeps_trials:
+        if not keeps_trials(self._plan.experiment_at(0)):
             why = f"{self._plan.sweep.definition.experiment} cannot add to stored trials"
+        elif not self._keeps_trials:
+            why = "sensitivity and optimize keep no trials of an experiment with long results"
         elif is_result and next(store.kept_archives(self._path), None) is None:
-            why = "the release that wrote it kept no trials"
+            why = "the command or release that wrote it kept no trials"
         else:
             why = "they do not line up with the parts of the new run"
         place = self._path if is_result else self._checkpoint.folder
@@ -293,17 +308,19 @@ def _different(place: Path, why: str) -> InputError:
 
 
 @contextmanager
-def open_output(plan: Plan, path: Path | None, force: bool) -> Iterator[Output]:
+def open_output(
+    plan: Plan, path: Path | None, force: bool, abridge: Abridge | None = None
+) -> Iterator[Output]:
     """Refuses a place where the result could not be stored, or where it would destroy something."""
     if path is None:
-        yield Output(plan)
+        yield Output(plan, abridge)
         return
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'result.h5'}.")
     check_output(path, plan.sweep.inputs, force=True)  # what else is there, `StoredOutput` judges
     checkpoint = Checkpoint(path := followed(path))
     with locked(checkpoint.folder, path):
-        output = StoredOutput(plan, path, force)
+        output = StoredOutput(plan, path, force, abridge)
         try:
             yield output
         except Exception:

@@ -102,6 +102,7 @@ def optimize(
     with open_study(
         space,
         [*space.keys, "seed"],
+        [metric.name, *(x.metric.name for x in limits)],
         output,
         force=force,
         device=device,
@@ -164,8 +165,15 @@ class _Problem:
         ]
         place = [f"{k} = {x:.4g}" for k, x in zip(self.space.keys, self.points[best], strict=True)]
         flags = self.space.how_to_choose()
+        required = " and ".join(x.text for x in self.limits)
+        if n_allowed := int((scores.slacks >= 0).all(axis=1).sum()):
+            return InputError(
+                f"{n_allowed} of the points that were tried meet {required}, but "
+                f"{self.metric.text} is NaN at each of those. Raise trials if spikes are too few, "
+                "or relax a requirement."
+            )
         return InputError(
-            f"No point that was tried meets {' and '.join(x.text for x in self.limits)}. The "
+            f"No point that was tried meets {required}. The "
             f"nearest has {' and '.join(broken)}, at {', '.join(place)}. "
             "Relax a requirement, or widen the ranges."
             + f" It must hold for every case and grid value: to keep one, add {flags}."

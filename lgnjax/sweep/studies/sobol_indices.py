@@ -14,13 +14,14 @@ from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.definition import DefinitionSource
 from lgnjax.sweep.sample import DEFAULT_POINTS, sobol
+from lgnjax.sweep.studies.abridged import MOST_VALUES
 from lgnjax.sweep.studies.metrics import Metric
 from lgnjax.sweep.studies.study import Space, open_study
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_FEWEST_ROWS, _MOST_OUTPUTS, _RESAMPLES = 8, 2000, 500
+_FEWEST_ROWS, _RESAMPLES = 8, 500
 _LONG_NEURON_STEPS = 1e10  # before a longer run, a few points show whether the variable exists
 _NOISY = 0.1  # of the variance
 
@@ -83,6 +84,7 @@ def sensitivity(
     with open_study(
         space,
         space.keys,
+        [metric.name],
         output,
         force=force,
         device=device,
@@ -109,11 +111,11 @@ def _design(n_rows: int, n_keys: int, seed: int) -> NDArray[np.float64]:
 
 def _values(metric: Metric, result: xr.Dataset) -> xr.DataArray:
     values = metric.values(result)
-    if values[0].size > _MOST_OUTPUTS:
+    if values[0].size > MOST_VALUES:
         longest = max(values.dims[1:], key=lambda d: values.sizes[d])
         raise InputError(
             f"{metric.text} has {values[0].size:,} values at each point, and the most is "
-            f"{_MOST_OUTPUTS:,}. Choose among them, as in '{metric.narrowed(values[longest])}'."
+            f"{MOST_VALUES:,}. Choose among them, as in '{metric.narrowed(values[longest])}'."
         )
     return values
 

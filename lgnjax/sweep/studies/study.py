@@ -13,6 +13,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,8 +34,9 @@ from lgnjax.sweep.runner import execute
 from lgnjax.sweep.sample import DIMENSION, sample_range, sampled_keys
 from lgnjax.sweep.storage.archive import followed
 from lgnjax.sweep.storage.checkpoint import Checkpoint
-from lgnjax.sweep.storage.output import Output, open_output
+from lgnjax.sweep.storage.output import Abridge, Output, open_output
 from lgnjax.sweep.storage.store import read_attributes
+from lgnjax.sweep.studies.abridged import StudyPlan, without_long_variables
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -59,7 +61,7 @@ class Space:
             )
         self.points: int | None = written.get("points")
         few = {"sample.points": 64} if written.get("points") != 64 else {}
-        self.plan = Plan(source, self._overrides | few)
+        self.plan = StudyPlan(source, self._overrides | few)
         sweep = self.plan.sweep
         if not sweep.definition.sample:
             raise InputError(f"No sampled key is left. Add one of the model's, with {_ADD_RANGE}.")
@@ -80,11 +82,11 @@ class Space:
         spans = zip(self.ranges.values(), np.transpose(points), self.whole, strict=True)
         return np.column_stack([span.shares_of(x, whole) for span, x, whole in spans])
 
-    def plan_of(self, keys: Sequence[str], points: Sequence[Point]) -> Plan:
+    def plan_of(self, keys: Sequence[str], points: Sequence[Point]) -> StudyPlan:
         """The sweep with these points in place of its ranges."""
         kept = {k: x for k, x in self._overrides.items() if k.partition(".")[0] != "sample"}
         columns = {f"sample.{key}": [x[n] for x in points] for n, key in enumerate(keys)}
-        return Plan(self._source, kept | {"sample": {}} | columns)
+        return StudyPlan(self._source, kept | {"sample": {}} | columns)
 
     def file_name(self, command: str) -> Path:
         """A name that differs between any two studies that could not share a file."""
@@ -105,6 +107,7 @@ class Study:
         self,
         space: Space,
         keys: Sequence[str],
+        variables: Sequence[str],
         path: Path | None,
         force: bool,
         kernel: str,
@@ -113,6 +116,7 @@ class Study:
     ) -> None:
         self._space, self._keys, self._path, self._force = space, keys, path, force
         self._kernel, self._progress, self._start = kernel, progress, start
+        self._abridge = partial(without_long_variables, needed=variables)
         stored = [] if force or path is None else _stored_points(path, keys)
         self._places = {point: n for n, point in enumerate(stored)}
         self._reasons: dict[str, str] = {}
@@ -159,16 +163,23 @@ class Study:
             return target.finish()
 
     def _open(self, plan: Plan) -> AbstractContextManager[Output]:
+        abridge = self._abridge if self._space.plan.is_abridged else None
         if self._path is not None:
-            return open_output(plan, self._path, self._force)
-        return nullcontext(_Extended(plan, self._result, self._reasons))
+            return open_output(plan, self._path, self._force, abridge)
+        return nullcontext(_Extended(plan, self._result, self._reasons, abridge))
 
 
 class _Extended(Output):
     """In memory, and with the results of the sample's first points. It updates `reasons`."""
 
-    def __init__(self, plan: Plan, earlier: xr.Dataset | None, reasons: dict[str, str]) -> None:
-        super().__init__(plan)
+    def __init__(
+        self,
+        plan: Plan,
+        earlier: xr.Dataset | None,
+        reasons: dict[str, str],
+        abridge: Abridge | None,
+    ) -> None:
+        super().__init__(plan, abridge)
         self._reasons = reasons
         if earlier is not None:
             self.todo.reshape(plan.sweep.shape)[..., : earlier.sizes[DIMENSION]] = False
@@ -196,6 +207,7 @@ def _stored_points(path: Path, keys: Sequence[str]) -> list[Point]:
 def open_study(
     space: Space,
     keys: Sequence[str],
+    variables: Sequence[str],
     output: str | os.PathLike[str] | None,
     *,
     force: bool = False,
@@ -205,7 +217,10 @@ def open_study(
     progress: bool = False,
     kernel: str = "auto",
 ) -> Iterator[Study]:
-    """A study whose points have a value for each of `keys`. The options are those of `run`."""
+    """A study whose points have a value for each of `keys`, and that asks about `variables`.
+
+    The options are those of `run`.
+    """
     check_kernel(kernel)
     start_executor = choose_executor(device, workers, client)
     with ExitStack() as stack:
@@ -214,7 +229,14 @@ def open_study(
             return stack.enter_context(start_executor(advance, notes(progress)))
 
         study = Study(
-            space, keys, None if output is None else Path(output), force, kernel, progress, start
+            space,
+            keys,
+            variables,
+            None if output is None else Path(output),
+            force,
+            kernel,
+            progress,
+            start,
         )
         try:
             yield study

@@ -76,3 +76,16 @@ def test_fewer_trials_or_another_change_is_refused(small, out, change):
     run(small | {"trials": 2}, out)
     with pytest.raises(InputError, match="trials was 2"):
         run(small | change, out)
+
+
+def test_a_stopped_raise_leaves_the_old_result_and_can_go_on(
+    small, out, simulated, interrupted, assert_same
+):
+    before = run(small | {"trials": 2}, out)
+    interrupted(1, small | {"trials": 5}, out)  # one part is carried over, and none is new
+    simulated.clear()
+    assert_same(run(small | {"trials": 2}, out), before)
+    assert not simulated
+    raised = run(small | {"trials": 5}, out)
+    assert sum(simulated) == 3 * 3
+    assert_same(raised, run(small | {"trials": 5}))

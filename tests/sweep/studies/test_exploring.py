@@ -45,6 +45,7 @@ class Formulas(lgnjax.Experiment):
             "bare_hill": hill,
             "load": x + y + self.a - 7,
             "holed": np.where(z > 6, np.nan, x + 2 * y),
+            "z": z,
             "luck": draws,
             "constant": np.full(len(x), 0.1),
         }
@@ -264,6 +265,10 @@ def test_a_stopped_search_goes_on_with_one_executor(tmp_path, simulated, monkeyp
         ({"require": "lod<=3"}, "Did you mean 'load'"),
         ({"require": ["load>20"]}, r"meets load>20. The nearest has load = 12.57"),
         ({"require": "constant<0.1"}, "No point that was tried"),
+        (
+            {"definition": THREE, "maximize": "holed", "require": "z>6"},
+            "meet z>6, but holed is NaN at each",
+        ),
         ({"maximize": "pair"}, r"as in 'pair\[lag_ms=2.0\]'"),
         ({"maximize": "holed", "overrides": {"model.v_noise": 7}}, "NaN at each of the first 16"),
         ({"overrides": {"grid.seed": [1, 2]}}, "Add --set seed=0"),
@@ -271,4 +276,22 @@ def test_a_stopped_search_goes_on_with_one_executor(tmp_path, simulated, monkeyp
 )
 def test_bad_input_for_a_search(arguments, said):
     with pytest.raises(InputError, match=said):
-        optimize(PLANE, **{"maximize": "hill", "rounds": 3} | arguments)
+        optimize(**{"definition": PLANE, "maximize": "hill", "rounds": 3} | arguments)
+
+
+@pytest.mark.filterwarnings("ignore:Bins narrower", "ignore:The error of")
+def test_long_time_courses_and_their_trials_are_not_kept(tmp_path, simulated):
+    sweep = ranges("v_t_mv", start=-56, stop=-52, points=8)
+    sweep |= {"experiment": "information", "duration_s": 1, "trials": 8}
+    found = sensitivity(sweep, "rate_hz", out := tmp_path / "out.h5")
+    stored = open_result(out)
+    assert "information_bits_per_s" in stored
+    assert not {"psth_hz", "raster", "time_s"} & set(stored.variables)
+    assert out.stat().st_size < 16 * 10_000  # a byte for each step of each point
+    whole = run(sweep | {"sample": {"model.v_t_mv": stored.v_t_mv.values.tolist()}})
+    xr.testing.assert_equal(stored, whole[list(stored)])
+    assert sensitivity(sweep, "rate_hz") == found
+    with pytest.raises(InputError, match="psth_hz has over 2,000 values"):
+        sensitivity(sweep, "psth_hz[time_s=0.5]")
+    with pytest.raises(InputError, match="keep no trials"):
+        sensitivity(sweep | {"trials": 16}, "rate_hz", out)
