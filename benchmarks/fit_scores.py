@@ -3,9 +3,8 @@
     python benchmarks/fit_scores.py FOLDER [--models isi summation adaptive] [--only scores|times]
                                            [--shuffle]
 
-FOLDER holds ``pairs/`` and ``awake/``, as ``lgnjax fetch all -o FOLDER`` leaves them. If it also
-holds ``expected.csv``, with the column ``file`` and the three `COLUMNS`, then the files named there
-are scored, and compared with the published scores.
+FOLDER holds ``pairs/`` and ``awake/``, as ``lgnjax fetch all -o FOLDER`` leaves them.
+The recordings that are scored, and their published scores, are in ``published_scores.csv``.
 """
 
 import argparse
@@ -20,9 +19,9 @@ import pandas as pd
 from lgnjax import SpikeTrain, fit_pair, read_recording
 
 # Bits per retinal spike of the interval model and the two GLMs of Alexander et al. 2022.
-COLUMNS = ["published_isi", "published_retinal_glm", "published_combined_glm"]
+PUBLISHED = pd.read_csv(Path(__file__).with_name("published_scores.csv"), comment="#", index_col=0)
 HEADINGS = ("pub. isi", "pub. retinal", "pub. combined")
-YARDSTICK = {"isi": 0, "isi2": 0, "summation": 1, "glm": 2, "adaptive": 2}
+YARDSTICK = {"isi": 0, "isi2": 0, "summation": 1, "glm": 2, "adaptive": 2, "bursting": 2}
 TIMED = "pairs/20150429_214_msequence-000.mat"
 
 
@@ -36,20 +35,13 @@ def print_row(label: str, cells: list[str]) -> None:
     print(f"{label:<28}", *(f"{cell:>13}" for cell in cells), flush=True)
 
 
-def published_scores(folder: Path) -> pd.DataFrame:
-    if (table := folder / "expected.csv").exists():
-        return pd.read_csv(table, index_col="file")[COLUMNS]
-    files = sorted(folder.glob("pairs/*msequence*.mat")) + sorted(folder.glob("awake/*.csv"))
-    return pd.DataFrame(np.nan, [str(file.relative_to(folder)) for file in files], COLUMNS)
-
-
 def print_scores(folder: Path, models: list[str], shuffle: bool) -> None:
     def cells(scores: Iterable[float]) -> list[str]:
-        return ["-" if np.isnan(bits) else f"{bits:z.3f}" for bits in scores]
+        return [f"{bits:z.3f}" for bits in scores]
 
     print_row("bits per retinal spike", [*HEADINGS, *models])
     rows = []
-    for name, *published in published_scores(folder).itertuples():
+    for name, *published in PUBLISHED.itertuples():
         pair = read_pair(folder / name)
         fits = (fit_pair(*pair, model, shuffle=shuffle) for model in models)
         rows.append([*published, *(fit.bits_per_spike for fit in fits)])
@@ -57,7 +49,7 @@ def print_scores(folder: Path, models: list[str], shuffle: bool) -> None:
     sums = np.sum(rows, axis=0)
     print_row("sum", cells(sums))
     for model, total in zip(models, sums[len(HEADINGS) :], strict=True):
-        if (column := YARDSTICK.get(model)) is not None and np.isfinite(sums[column]):
+        if (column := YARDSTICK.get(model)) is not None:
             print(f"{model}: {total / sums[column]:.1%} of {HEADINGS[column]}")
 
 
@@ -84,8 +76,8 @@ if __name__ == "__main__":
     parser.add_argument("--only", choices=["scores", "times"])
     parser.add_argument("--shuffle", action="store_true", help="permute the relay status first")
     arguments = parser.parse_args()
-    if not (arguments.folder / TIMED).exists():
-        parser.error(f"{TIMED} is not there. Run: lgnjax fetch all -o {arguments.folder}")
+    if missing := [name for name in PUBLISHED.index if not (arguments.folder / name).exists()]:
+        parser.error(f"{missing[0]} is not there. Run: lgnjax fetch all -o {arguments.folder}")
     if arguments.only != "times":
         print_scores(arguments.folder, arguments.models, arguments.shuffle)
     if arguments.only != "scores":

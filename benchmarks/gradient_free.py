@@ -28,7 +28,7 @@ MOST_EVALUATIONS = 20_000
 def compare(model: str, pair: Pair, relayed: np.ndarray) -> str:
     cell = predictor.cell_of(model)
     loss, space = partial(predictor.loss, cell), cell.likelihood.space
-    data = jax.device_put((predictor.features_of(cell, pair), relayed, np.ones(relayed.size, int)))
+    data = jax.device_put(predictor.data_of(cell, pair, relayed, np.ones(relayed.size, int)))
     objective = Objective(loss, space, data)
     minimize(objective)
     start = time.perf_counter()

@@ -57,6 +57,12 @@ class State(NamedTuple):
     traces: Traces
 
 
+def coming_peak(epsp: Array, rise: Array) -> Array:
+    """The highest value, from now on, of the alpha functions that `Traces` describes."""
+    delay = epsp / jnp.maximum(rise, 1e-6)
+    return jnp.where(delay < 1, rise * jnp.exp(jnp.minimum(delay, 1)), epsp * jnp.e)
+
+
 class Adaptive(Model):
     """A cell that decides, as each retinal spike arrives, whether to relay it.
 
@@ -99,12 +105,8 @@ class Adaptive(Model):
 
     def potential(self, traces: Traces) -> Array:
         """V for a spike that has just been added to `traces.rise`."""
-        delay = traces.epsp / jnp.maximum(traces.rise, 1e-6)
-        peak = jnp.where(
-            delay < 1, traces.rise * jnp.exp(jnp.minimum(delay, 1)), traces.epsp * jnp.e
-        )
         return (
-            self.v_epsp * peak
+            self.v_epsp * coming_peak(traces.epsp, traces.rise)
             - self.v_inhibition * traces.inhibition
             - self.v_reset * traces.ahp
             + self.v_adp * traces.adp

@@ -95,6 +95,14 @@ class Model(Parameters):
         """
         raise NotImplementedError
 
+    def other_spikes_surprise(self, history: History) -> Array | None:
+        """Define this too for a likelihood of all thalamic spikes, and not only the relayed ones.
+
+        For each thalamic spike, return the integral of the hazard of spikes that relay nothing
+        since the spike before, less the log of that hazard if this is such a spike.
+        """
+        return None
+
     def penalty(self) -> Array | float:
         """Nats to add to the negative log-likelihood of a whole recording."""
         return 0.0

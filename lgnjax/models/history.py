@@ -43,10 +43,14 @@ class History(NamedTuple):
     since_post_ms: Any  # and the time from that spike to the retinal spike's arrival
 
     @classmethod
-    def of(cls, pair: Pair) -> "History":
-        """A retinal spike arrives `lag_ms` after it is recorded; the engine has no such delay."""
+    def of(cls, pair: Pair, least_age_ms: float = 0.0) -> "History":
+        """A retinal spike arrives `lag_ms` after it is recorded; the engine has no such delay.
+
+        Thalamic spikes that are younger than `least_age_ms` at that arrival are left out too.
+        """
         pre_s, post_s, window_ms, lag_ms, _ = pair.apart()
-        last = np.searchsorted(post_s, known_until_s(pre_s, window_ms)) - 1
+        old_enough_s = pre_s + (max(0.0, lag_ms) - least_age_ms) / 1000 - _ROUNDING_S
+        last = post_s.searchsorted(np.minimum(known_until_s(pre_s, window_ms), old_enough_s)) - 1
         since_ms = np.where(last >= 0, (pre_s - post_s[last]) * 1000 + max(0.0, lag_ms), _NEVER_MS)
         return cls(intervals_ms(pre_s), intervals_ms(post_s), np.maximum(last, 0), since_ms)
 
@@ -55,10 +59,10 @@ class History(NamedTuple):
         decay = jnp.exp(-self.pre_interval_ms / tau_ms)
         return recurrence(decay, decay)
 
-    def thalamic_trace(self, tau_ms: Any) -> Any:
-        """The sum of ``exp(-age / tau)`` over the earlier thalamic spikes."""
+    def thalamic_trace(self, tau_ms: Any, sizes: Any = 1.0) -> Any:
+        """The sum of ``exp(-age / tau)`` over the earlier thalamic spikes, times `sizes`."""
         decay = jnp.exp(-self.post_interval_ms / tau_ms)
-        at_spikes = recurrence(decay, jnp.ones_like(decay))
+        at_spikes = recurrence(decay, sizes * jnp.ones_like(decay))
         return at_spikes[self.last_post] * jnp.exp(-self.since_post_ms / tau_ms)
 
     def resources(self, depression: Any, tau_recovery_ms: Any) -> Any:
@@ -91,8 +95,11 @@ def known_until_s(pre_s: NDArray[np.float64], window_ms: tuple[float, float]) ->
 @jax.custom_vjp
 def recurrence(factor: Any, term: Any) -> Any:
     """``x[i] = factor[i] * x[i - 1] + term[i]``, from zero: every trace above is one of these."""
-    x = _scan(factor, term)
-    # This mark has XLA's CPU backend compile the loop, which halves the time of a fit.
+    return as_compiled_loop(_scan(factor, term))
+
+
+def as_compiled_loop(x: Any) -> Any:
+    """Have XLA's CPU backend compile the jitted loop that made `x`, which halves a fit's time."""
     return set_xla_metadata(x, xla_cpu_small_call="true", inlineable="false")
 
 

@@ -64,6 +64,8 @@ class Likelihood:
     """One search for each: the parameters that begin elsewhere than at their start."""
     features: Callable[[Pair], Any] = History.of
     """Makes the argument of `Model.relay_probability`, once for a recording."""
+    prior_precision: float = 0.3
+    """Of each coordinate about its start. At 0.3, one SD is a factor of six."""
     background: str | None = None
     """A parameter that is set to the rate of the thalamic spikes that relay nothing."""
     answers_at_once: bool = False

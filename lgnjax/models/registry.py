@@ -11,6 +11,7 @@ MODELS = {
     "conductance": "lgnjax.models.conductance:Conductance",
     "relay": "lgnjax.models.relay:Relay",
     "adaptive": "lgnjax.models.adaptive:Adaptive",
+    "bursting": "lgnjax.models.bursting:Bursting",
     "interval": "lgnjax.models.interval:IntervalFilter",
     "null": "lgnjax.models.binary:Null",
     "isi": "lgnjax.models.binary:Isi",

@@ -43,6 +43,7 @@ RELAY_STATUS = Paper(
 _MODELS = {
     "summation": ("a postsynaptic summation model", SUMMATION),
     "adaptive": ("a summation model with added adaptation", SUMMATION),
+    "bursting": ("a summation model with added adaptation and bursts", SUMMATION),
     "eif": ("an exponential integrate-and-fire cell", INTERNEURONS),
     "ifb": ("an integrate-and-fire-or-burst cell", BURSTS),
     "conductance": ("a conductance-based integrate-and-fire cell", SHARPENING),

@@ -43,7 +43,6 @@ from lgnjax.models.history import Pair
 from lgnjax.models.registry import name_of
 
 FOLDS = 10
-_PRIOR_PRECISION = 0.3  # of each coordinate about its start: within a factor of six, at one SD
 _LEAST_IN_PART = 100
 
 
@@ -100,6 +99,7 @@ def fit_relay(
     return replace(
         fit,
         likelihood_cell=cell.with_arrays(**fit.parameters),
+        details={"fitted_to_all_spikes": True} if predictor.explains_all_spikes(cell) else {},
         notes=(cell.likelihood.note,) if cell.likelihood.note else (),
     )
 
@@ -169,28 +169,44 @@ def fit_status(
 ) -> Fit:
     """Fit to each fold's complement, and to all spikes for the parameters that are reported."""
     n_spikes, n_folds = relayed.size, int(fold.max()) + 1
-    features = features_of(cell, pair)
+    data = predictor.data_of(cell, pair, relayed, fold)
     *by_fold, whole = minimize(
-        Objective(partial(predictor.loss, cell), space, (features, relayed, fold)),
+        Objective(partial(predictor.loss, cell), space, data),
         folds=n_folds + 1,  # the last holds out nothing
         starts=starts,
-        schedule=Schedule(lbfgs_steps=400, ridge=_PRIOR_PRECISION / n_spikes),
+        schedule=Schedule(lbfgs_steps=400, ridge=cell.likelihood.prior_precision / n_spikes),
         progress=progress,
     )
-    compiled = jax.jit(lambda at, data: predictor.probability(cell, values_at(space, at), data))
+
+    @jax.jit
+    def compiled(at: Any, features: Any) -> Any:
+        """Each retinal spike's probability, and then each thalamic spike's surprise, if any."""
+        values = values_at(space, at)
+        chance = predictor.probability(cell, values, features)
+        others = cell.with_arrays(**values).other_spikes_surprise(features)
+        return chance if others is None else jnp.concatenate([chance, others])
 
     def predict(points: Any) -> NDArray[np.float64]:
-        rows = [compiled(jnp.asarray(point, float), features) for point in points]
-        return np.array(rows, float).reshape(-1, n_spikes)
+        return np.array([compiled(jnp.asarray(point, float), data[0]) for point in points], float)
+
+    def linked(points: Any) -> NDArray[np.float64]:
+        rows = predict(points).reshape(-1, at_best.size)
+        return np.column_stack([logit(rows[:, :n_spikes]), rows[:, n_spikes:]])
 
     held_out = predict([each.coordinates for each in by_fold])[fold, np.arange(n_spikes)]
-    (probability,) = predict([whole.coordinates])
-    slopes = jacobian(lambda points: logit(predict(points)), whole.coordinates)
-    information = (slopes * probability * (1 - probability)) @ slopes.T
+    (at_best,) = predict([whole.coordinates])
+    # The other spikes' information is the sum of their squared scores.
+    weights = np.where(np.arange(at_best.size) < n_spikes, at_best * (1 - at_best), 1)
+    slopes = jacobian(linked, whole.coordinates)
+    information = (slopes * weights) @ slopes.T
     return Fit(
         name_of(cell),
         LOSS,
-        estimates(space, whole.coordinates, information + _PRIOR_PRECISION * np.eye(len(slopes))),
+        estimates(
+            space,
+            whole.coordinates,
+            information + cell.likelihood.prior_precision * np.eye(len(slopes)),
+        ),
         whole.convergence,
         tuple(each.convergence for each in by_fold),
         HeldOut(relayed, held_out, fold),
@@ -200,7 +216,7 @@ def fit_status(
 def _profiles(
     cell: Model, fit: Fit, space: Space, pair: Pair, relayed: NDArray[np.bool_]
 ) -> dict[str, Profile]:
-    data = features_of(cell, pair), relayed, np.zeros(relayed.size, int)
+    data = predictor.data_of(cell, pair, relayed, np.zeros(relayed.size, int))
     objective = Objective(partial(predictor.loss, cell), space, data)
     return loss_profiles(
         lambda points: objective(points, np.ones(len(points)))[0],
@@ -221,9 +237,9 @@ def _stability(
         for name, each in free_parameters(space).items()
     }
     found = minimize(
-        Objective(loss, {**space, **centred}, (features_of(cell, pair), relayed, part)),
+        Objective(loss, {**space, **centred}, predictor.data_of(cell, pair, relayed, part)),
         folds=n_parts,
-        schedule=Schedule(tolerance=1e-6, ridge=_PRIOR_PRECISION / relayed.size),
+        schedule=Schedule(tolerance=1e-6, ridge=cell.likelihood.prior_precision / relayed.size),
     )
     spans_s = [pair.pre_s[each[[0, -1]]].tolist() for each in parts]
     return stability_of(space, fit.estimates, [x.coordinates for x in found], spans_s, 1 / n_parts)

@@ -7,13 +7,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
 from lgnjax.analysis.relay import RelayAnalysis
+from lgnjax.data.intervals import endless, intersection
 from lgnjax.data.registry import find_class
 from lgnjax.data.trains import common_s
 from lgnjax.errors import InputError, unknown
 from lgnjax.fitting.bounds import Bounded, Space, adjusted
 from lgnjax.fitting.free_parameters import model_space
+from lgnjax.fitting.pauses import pauses_in
 from lgnjax.fitting.simulator.fit import as_cell
 from lgnjax.models.base import Model
 from lgnjax.models.history import Pair
@@ -33,6 +36,10 @@ def cell_of(model: ModelChoice) -> Model:
 
 def has_likelihood(cell: Model) -> bool:
     return type(cell).relay_probability is not Model.relay_probability
+
+
+def explains_all_spikes(cell: Model) -> bool:
+    return type(cell).other_spikes_surprise is not Model.other_spikes_surprise
 
 
 def parameter_names(cell: Model) -> tuple[str, ...]:
@@ -72,6 +79,10 @@ def search_space(
 
 def features_of(cell: Model, pair: Pair) -> Any:
     """What the cell's likelihood reads. A method that fails on it is reported here."""
+    if explains_all_spikes(cell):  # it would take a pause for a silence
+        between = np.r_[-np.inf, pauses_in(pair.pre_s, pair.post_s).T.ravel(), np.inf]
+        observed_s = intersection(endless(pair.observed_s), between.reshape(-1, 2))
+        pair = pair._replace(observed_s=observed_s)
     features = jax.tree.map(jnp.asarray, cell.likelihood.features(pair))
 
     def traced(values: Values, features: Any) -> Any:
@@ -93,9 +104,18 @@ def probability(cell: Model, values: Values, features: Any) -> Any:
     return _LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * chance
 
 
+def data_of(cell: Model, pair: Pair, relayed: NDArray[np.bool_], fold: NDArray[np.int64]) -> Any:
+    """The argument of `loss`. A thalamic spike is in the fold of the retinal spike before it."""
+    latest = np.maximum(pair.pre_s.searchsorted(pair.post_s) - 1, 0)
+    return features_of(cell, pair), relayed, fold, fold[latest]
+
+
 def loss(cell: Model, values: Values, data: Any, held_out: Any, left_out: Any = jnp.equal) -> Any:
-    """The negative Bernoulli log-likelihood of the spikes outside a fold, in nats per spike."""
-    features, relayed, fold = data
-    p = probability(cell, values, features)
+    """The negative log-likelihood of the spikes outside a fold, in nats per retinal spike."""
+    features, relayed, fold, post_fold = data
+    p, cell = probability(cell, values, features), cell.with_arrays(**values)
     surprise = jnp.where(left_out(fold, held_out), 0, -jnp.log(jnp.where(relayed, p, 1 - p)))
-    return (surprise.sum() + cell.with_arrays(**values).penalty()) / relayed.size
+    total = surprise.sum() + cell.penalty()
+    if (others := cell.other_spikes_surprise(features)) is not None:
+        total += jnp.where(left_out(post_fold, held_out), 0, others).sum()
+    return total / relayed.size

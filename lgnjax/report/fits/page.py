@@ -101,6 +101,8 @@ def _text(saved: dict[str, Any], fit: Fit) -> dict[str, Any]:
         f"We fitted {model_phrase(fit.model)} with lgnjax {saved['lgnjax_version']}, by "
         f"{_LOSSES.get(fit.loss, f'minimising the loss {fit.loss}')}."
     )
+    if facts.get("fitted_to_all_spikes"):
+        methods += " The likelihood also covered the times of all other thalamic spikes."
     if facts.get("staged"):
         methods += " Parameters were fixed in turn, to their medians over trials."
     if facts["folds"]:
