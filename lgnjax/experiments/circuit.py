@@ -21,6 +21,8 @@ from lgnjax.experiments import circuit_measures as measures
 from lgnjax.experiments.base import FIRST_TRIAL, Arrays, Batch, Size, split_evenly, variable
 from lgnjax.experiments.pathway import GROUPS, Given, Layout, Pathway
 from lgnjax.experiments.recorded_retina import RecordedRetina
+from lgnjax.experiments.spontaneous import spontaneous_counts
+from lgnjax.fitting.efficacy import RELAY_WINDOW_MS, Windows, silent_steps
 from lgnjax.models.base import Model
 
 _TRIALS_AS_ONE = 2048  # up to here, a group is too narrow to fill a tile
@@ -28,6 +30,7 @@ _SPIKES_A_PART = 4e6  # of the retina, which a part holds while it runs
 _MOST_SPIKES = 1e8  # of the retina, in one trial
 _BY_GROUP = ("counts", "psth", "pre_counts", "pre_psth")
 _RASTERS = ("raster", "pre_raster")
+_SPONTANEOUS = "spontaneous_per_step"
 _SHOWN_S = 2.0  # of the time courses and the rasters
 _SHOWN_BIN_MS = 2.0
 _FEWEST_STEPS = 10
@@ -36,13 +39,13 @@ _FEWEST_STEPS = 10
 class Circuit(Pathway, Criterion):
     """Every trial has the same stimulus and new retinal spikes, which all points share.
 
-    A relay spike is credited to the latest retinal spike, if that came within `relay_window_ms`.
+    Efficacy follows the rule in `lgnjax.fitting.efficacy`.
     The ``pre_`` results are the mean over the ganglion cells.
     """
 
     settling_s: NonNegative = 0.0
     """The start of each trial that is not measured. The relay cell begins at rest."""
-    relay_window_ms: Positive = 30.0
+    relay_window_ms: Positive = RELAY_WINDOW_MS
 
     default_model = "relay"
     headline = (
@@ -93,8 +96,10 @@ class Circuit(Pathway, Criterion):
             if any(start in group and stop - 1 in group for group in groups):
                 own = {name: x for name, x in arrays.items() if name not in _RASTERS}
                 own |= {name: arrays[name][:, row : row + 1] for name in _BY_GROUP}
+                rows = slice(start - trials.start, stop - trials.start)
+                if _SPONTANEOUS in arrays:
+                    own[_SPONTANEOUS] = arrays[_SPONTANEOUS][:, rows]
                 if start < Raster.N_TRIALS:
-                    rows = slice(start - trials.start, stop - trials.start)
                     own |= {name: arrays[name][:, rows] for name in _RASTERS}
                 yield range(start, stop), own | {"drawn_edges": np.array([[start, stop]])}
 
@@ -102,9 +107,9 @@ class Circuit(Pathway, Criterion):
         layout = self.layout(batch.recording)
         timeline, rules = layout.timeline.of(batch.trials), self._rules(layout)
         cells = self.retinal_steps(batch.recording, batch.trials)
-        pooled = [np.sort(np.concatenate(trial)) for trial in zip(*cells, strict=True)]
+        pooled = _pooled(cells)
         sources = self.sources(batch.models[0], batch.recording, batch.trials, pooled)
-        post, raster = Tallies(timeline, rules, pooled), self._raster(layout)
+        post, raster = _post_tallies(batch.models[0], timeline, rules, pooled), self._raster(layout)
         batch.integrate(sources, [post, raster])
 
         pre, pre_raster = Tallies(timeline, rules, most_per_step=255), self._raster(layout)
@@ -115,7 +120,9 @@ class Circuit(Pathway, Criterion):
                 recorder.add_spikes(np.full_like(trial, cell), trial, np.concatenate(trials))
         is_drawn = layout.are_repeats and not isinstance(batch.recording, RecordedRetina)
         edges = np.clip(timeline.edges // layout.n_steps, batch.trials.start, batch.trials.stop)
-        arrays = {"drawn_edges": edges[None, : len(edges) * is_drawn]}
+        arrays: Arrays = {"drawn_edges": edges[None, : len(edges) * is_drawn]}
+        if n_silent := silent_steps(batch.models[0], layout.n_steps):
+            arrays[_SPONTANEOUS] = spontaneous_counts(batch, n_silent) / n_silent
         # The retina's arrays have a row for each ganglion cell, not for each point.
         for side, tallies, spikes in ("", post, raster), ("pre_", pre, pre_raster):
             psth = tallies.psth.astype(np.min_scalar_type(tallies.psth.max(initial=0)))
@@ -132,7 +139,9 @@ class Circuit(Pathway, Criterion):
             for side in ("", "pre_")
         )
         psths, pre_psths = (_psths(parts, f"{side}psth", timeline) for side in ("", "pre_"))
-        relay = measures.of_relay(post, pre) | measures.informed(psths, timeline, rules)
+        relay = measures.of_relay(post, pre, self._chance(parts, recording)) | measures.informed(
+            psths, timeline, rules
+        )
         retina = measures.of_retina(pre) | {
             name: measures.mean_over_cells(each)
             for name, each in measures.informed(pre_psths, timeline, rules).items()
@@ -176,6 +185,18 @@ class Circuit(Pathway, Criterion):
             "time_s": np.round(edges * (self.dt_ms / 1000), 12),
         }
         return xr.Dataset(results, coordinates)
+
+    def _chance(self, parts: Sequence[Arrays], recording: Given) -> NDArray[np.float64]:
+        """Each point's share of retinal spikes that its spontaneous spikes would hit."""
+        if _SPONTANEOUS not in parts[0]:
+            return np.zeros(len(parts[0]["counts"]))
+        layout = self.layout(recording)
+        per_step = np.concatenate([x[_SPONTANEOUS] for x in parts], axis=1).mean(axis=1)
+        cells = self.retinal_steps(recording, range(min(layout.n_trials, Raster.N_TRIALS)))
+        most = self._rules(layout).window_steps
+        by_trial = [Windows.until_next(steps, most) for steps in _pooled(cells)]
+        windows = Windows(*map(np.concatenate, zip(*by_trial, strict=True)))
+        return np.array([windows.chance(x).sum() for x in per_step]) / max(1, len(windows.starts))
 
     def _rules(self, layout: Layout) -> Rules:
         window = min(count_steps(0, self.relay_window_ms / 1000, self.dt_ms), layout.n_steps)
@@ -256,6 +277,20 @@ class Circuit(Pathway, Criterion):
         edges = np.arange(0, stop, self._bin_steps())
         sums = np.add.reduceat(by_step[:stop], edges, dtype=np.float64)
         return sums / np.diff(edges, append=stop)
+
+
+def _pooled(cells: Sequence[Sequence[Integers]]) -> list[Integers]:
+    """From each cell's steps in each trial, the sorted steps of all cells in each trial."""
+    return [np.sort(np.concatenate(trial)) for trial in zip(*cells, strict=True)]
+
+
+def _post_tallies(cell: Model, timeline: Timeline, rules: Rules, inputs: list[Integers]) -> Tallies:
+    """A cell that answers at once is credited for the step of its answer alone."""
+    if not cell.likelihood.answers_at_once:
+        return Tallies(timeline, rules, inputs)
+    answers = [Windows.of(cell, steps, 0).starts for steps in inputs]
+    in_trial = [x[x < length] for x, length in zip(answers, timeline.lengths, strict=True)]
+    return Tallies(timeline, rules._replace(window_steps=0), in_trial)
 
 
 def _first_group(part: Arrays, timeline: Timeline) -> int:

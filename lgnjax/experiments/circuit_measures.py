@@ -10,6 +10,7 @@ from lgnjax.analysis.information import BIN_STEPS, information
 from lgnjax.analysis.jackknife import all_then_without_each, with_sd
 from lgnjax.analysis.ratio import ratio
 from lgnjax.engine.tallies import PHASOR_SCALE, TALLIES, Rules, Timeline
+from lgnjax.fitting.efficacy import beyond_chance
 
 DESCRIPTIONS = {
     "rate_hz": ("Hz", "firing rate"),
@@ -48,11 +49,14 @@ def counted(counts: NDArray[np.int64], timeline: Timeline, rules: Rules) -> Stat
     return found
 
 
-def of_relay(post: Statistics, pre: Statistics) -> dict[str, Estimate]:
-    """One value for each point. Groups are left out of both sides together."""
+def of_relay(post: Statistics, pre: Statistics, chance: NDArray[np.float64]) -> dict[str, Estimate]:
+    """One value for each point. Groups are left out of both sides together.
+
+    `chance` is the share of input spikes that spontaneous spikes would hit.
+    """
     input_hz = pre["rate_hz"].sum(axis=1, keepdims=True)
     found = post | {
-        "efficacy": ratio(post["relayed_hz"], input_hz),
+        "efficacy": beyond_chance(ratio(post["relayed_hz"], input_hz), chance),
         "transfer_ratio": ratio(post["rate_hz"], input_hz),
     }
     if "first_harmonic_hz" in post:

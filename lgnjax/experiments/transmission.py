@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +13,7 @@ from lgnjax.data.parameters import NonNegative, Positive
 from lgnjax.data.time import count_steps, to_steps
 from lgnjax.data.trains import SpikeTrain, at_rest_between, intervals_ms, with_gaps_of
 from lgnjax.deferred import xr
-from lgnjax.engine.integrate import integrate
-from lgnjax.engine.recorders import Activity, Counts, Recorder, Region
+from lgnjax.engine.recorders import Activity, Recorder, Region
 from lgnjax.engine.sources import Spikes
 from lgnjax.engine.streams import Stream
 from lgnjax.engine.words import count_between
@@ -23,6 +21,7 @@ from lgnjax.errors import warn
 from lgnjax.experiments.base import Arrays, Batch, Experiment, Size, variable
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.experiments.observed import observed_counts
+from lgnjax.experiments.spontaneous import spontaneous_counts
 from lgnjax.fitting.efficacy import RELAY_WINDOW_MS, Windows, beyond_chance, silent_steps
 from lgnjax.models.base import Model
 from lgnjax.stimuli.trains import check_dead_time, poisson_train
@@ -77,7 +76,7 @@ class Transmission(Experiment):
         relayed = _Relayed(windows, _interval_bins(train))
         batch.integrate({"excitation": source}, [counts, relayed])
         n_silent = silent_steps(cell, self.size(batch.recording).n_steps)
-        spontaneous = self._spikes_without_input(batch, n_silent)
+        spontaneous = spontaneous_counts(batch, n_silent).sum(axis=1)
         has_background = spontaneous > 0
         if cell.likelihood.answers_at_once:
             has_background = counts.counts.sum(axis=1) > relayed.counts.sum(axis=1)
@@ -91,23 +90,6 @@ class Transmission(Experiment):
 
     def _window_steps(self) -> int:
         return count_steps(0, self.relay_window_ms / 1000, self.dt_ms)
-
-    def _spikes_without_input(self, batch: Batch, n_steps: int) -> NDArray[np.int64]:
-        if not n_steps:
-            return np.zeros(len(batch.models), np.int64)
-        counts, execution = Counts(), batch.execution
-        integrate(
-            batch.models,
-            {"excitation": Spikes([SpikeTrain([])], self.dt_ms)},
-            [counts],
-            trials=batch.trials,
-            n_steps=n_steps,
-            dt_ms=self.dt_ms,
-            seed=self.seed,
-            execution=replace(execution, on_progress=lambda _: execution.on_progress(0)),
-            check=False,
-        )
-        return np.asarray(counts.counts.sum(axis=1, dtype=np.int64))
 
     def _chance(self, parts: Sequence[Arrays], train: SpikeTrain) -> NDArray[np.float64]:
         """``[2, point, bin]``: the hits per trial that spontaneous spikes explain, and their SD."""

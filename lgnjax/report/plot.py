@@ -70,7 +70,7 @@ def _figure(result: object) -> Figure:
 def _linear_nonlinear_figure(model: LinearNonlinear) -> Figure:
     with new_figure(12, 3) as figure:
         axes = figure.subplot_mosaic([["field", "sigmoid", "prediction"]])
-        currents_figures._model(axes, model)
+        currents_figures.draw_linear_nonlinear(axes, model)
         return figure
 
 

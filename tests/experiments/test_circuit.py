@@ -208,3 +208,18 @@ def test_several_recorded_trains_converge_and_their_gaps_are_not_silence():
     with pytest.warns(LgnjaxWarning, match="Without repeats"):
         result = experiment.analyze([arrays | {FIRST_TRIAL: np.zeros(1, int)}], recording)
     np.testing.assert_allclose([result.rate_hz, result.pre_rate_hz], [[36 / 3], [18 / 3]])
+
+
+@pytest.mark.filterwarnings("ignore:.*too few spikes", "ignore:.*no effect")
+@pytest.mark.parametrize(
+    ("model", "efficacy"),
+    [
+        ({"name": "adaptive", "reliability": 0.01, "background_hz": 20.0}, 0.0),
+        ({"name": "summation", "v_epsp": 0.0, "v_noise": 0.45, "v_reset": 1.5}, 0.0),
+        ({"name": "null", "efficacy": 0.3}, 0.3),
+    ],
+)
+def test_background_spikes_are_not_credited_to_the_retina(model, efficacy):
+    result = run(model=model, trials=128, duration_s=4)
+    assert result.transfer_ratio > 0.15
+    assert result.efficacy == pytest.approx(efficacy, abs=0.03)

@@ -44,7 +44,7 @@ def currents_figure(result: CurrentsAnalysis, model: "LinearNonlinear | None" = 
         _strength(axes["strength"], facts)
         (_rates if facts["rates"] else _amplitudes)(axes["rates"], result, facts)
         if model:
-            _model(axes, model)
+            draw_linear_nonlinear(axes, model)
         return figure
 
 
@@ -99,7 +99,7 @@ def _amplitudes(axes: Axes, result: CurrentsAnalysis, facts: Mapping[str, Any]) 
     axes.set(title="Amplitudes", xlabel=f"amplitude ({facts['unit']})", ylabel="events")
 
 
-def _model(axes: Mapping[Any, Axes], model: "LinearNonlinear") -> None:
+def draw_linear_nonlinear(axes: Mapping[Any, Axes], model: "LinearNonlinear") -> None:
     peak = model.summary()["peak"]
     course, sd = (x[:, peak["row"], peak["col"]] for x in (model.field, model.field_sd))
     axes["field"].errorbar(model.lag_ms, course, sd, fmt="o-", elinewidth=0.7)
