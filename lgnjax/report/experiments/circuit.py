@@ -113,7 +113,7 @@ def _overview(result: xr.Dataset) -> Figure:
         courses = list(top.subplots(n_rows, sharex=True))
         times_s = first["time_s"][first["raster"].notnull().any("raster_trial")]
         courses[-1].set(xlabel="time (s)", xlim=(0, float(times_s[-1]) or None))
-        one_retina = _is_shared(result["pre_rate_hz"])
+        one_retina = _is_shared(result, "pre_rate_hz")
         where = "" if one_retina else f" at {points[0][0]}"
         if has_drive:
             courses[0].plot(first["time_s"], first["drive"], color="0.3", linewidth=0.7)
@@ -153,20 +153,33 @@ def _raster(axes: Axes, counts: xr.DataArray, colour: Any, title: str) -> None:
 
 
 def _measure(axes: Axes, result: xr.Dataset, name: str) -> None:
-    """The relay cell's values, with the retina's as a rule if all points share one retina."""
+    """The relay cell's values, and the retina's: as a rule if all points share one retina."""
     draw_variable(axes, result, name)
     axes.set_title(_MEASURES[name])
     if legend := axes.get_legend():
         legend.remove()
     elif axes.containers:
         axes.containers[0].set_label("relay cell")
+    varied = [d for d in swept(result) if result.sizes[d] > 1]
+    if any(not is_number(result[d]) for d in varied):
+        for text in axes.get_xticklabels():
+            if text.get_text()[:1].isalpha():  # names would run together in a narrow panel
+                text.set(rotation=35, ha="right", rotation_mode="anchor")
     if axes.findobj(QuadMesh):
         return
-    if (pre := result.get(f"pre_{name}")) is not None and _is_shared(pre):
+    pre = result.get(f"pre_{name}")
+    if pre is not None and _is_shared(result, f"pre_{name}"):
         axes.axhline(float(pre.max()), color=RETINA, linestyle="--", label="retina")
+    elif pre is not None and len(varied) == 1 and pre.notnull().any():
+        along = result[varied[0]]
+        x = along.values if is_number(along) else np.arange(along.size)
+        axes.plot(x, pre.values.ravel(), "_", color=RETINA, ms=12, mew=1.5, label="retina")
     axes.update_datalim([(axes.dataLim.x0, 0)], updatex=False)
     axes.autoscale_view(scalex=False)
 
 
-def _is_shared(values: xr.DataArray) -> bool:
-    return bool(values.notnull().any() and values.max() == values.min())
+def _is_shared(result: xr.Dataset, name: str) -> bool:
+    """Whether all the points that ran have one value."""
+    values = result[name].where(result["status"] == "ok")
+    n_ran = (result["status"] == "ok").sum()
+    return bool(n_ran and values.count() == n_ran and values.max() == values.min())

@@ -35,3 +35,11 @@ def test_the_movie_figure_has_the_spikes_and_the_measures_of_both_sides(small_sw
         panel.of(result[name]).has_rule(y=last[f"pre_{name}"].item())
         for weight in 0, 25:
             panel.of(result[name]).has_variable(result.sel(g_inh_us_cm2=weight), name, "g_t_ms_cm2")
+
+
+def test_a_retina_that_differs_between_points_has_a_mark_at_each(small_sweep, panels):
+    grid = {"grid.stimulus.kind": ["pink", "grating"]}
+    result = small_sweep("circuit", {"trials": 128, "duration_s": 0.5} | grid)
+    panel = panels(plot(result))
+    for name in "rate_hz", "total_information_bits_per_s":
+        panel.of(result[name]).has_curve([0, 1], result[f"pre_{name}"], label="retina")
