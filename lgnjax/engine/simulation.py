@@ -22,6 +22,7 @@ from lgnjax.engine.signal import Signal
 from lgnjax.engine.sources import Source, Spikes
 from lgnjax.errors import InputError, warn
 from lgnjax.models.base import Model
+from lgnjax.models.idle import check_varied
 from lgnjax.models.registry import as_model
 
 _RECORDERS: dict[str, type[Recorder]] = {"spikes": SpikeTimes, "psth": Psth}
@@ -128,7 +129,8 @@ def simulate(
     """Run one model, or several of one class at once, for some trials.
 
     The cell runs on through any gap in an input train, but its spikes there are not counted or
-    returned, and its PSTH there is NaN.
+    returned, and its PSTH there is NaN. If the models differ in a parameter that cannot change a
+    spike, and no state is recorded, a warning says why.
 
     Args:
         models: A name such as ``"relay"``, or a class, stands for that model with its defaults.
@@ -175,6 +177,8 @@ def simulate(
     )
     if not finite.all():
         warn(f"{np.sum(~finite)} of {len(batch)} models diverged; `finite` says which.")
+    if not variables and (varied := differing_parameters(batch)):  # only spikes are in question
+        check_varied(batch[0], varied, settings.dt_ms, sources)
 
     counts, spikes = recorders["counts"].counts, None
     if "spikes" in recorders:

@@ -1,6 +1,6 @@
 """Parameters that were given a value, but can have no effect on a cell's spikes."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -62,16 +62,11 @@ def warn_of_idle(reasons: Mapping[str, str], remedy: str) -> None:
         warn(f"{subject} no effect, because {reason}. {remedy}")
 
 
-def check_models(models: Sequence[Model], dt_ms: float, fed: Collection[str]) -> None:
-    """Warn of each parameter that is away from its default only where it cannot act."""
-    defaults, wirings = models[0].defaults(), dict[str, dict[Wiring, None]]()
-    for model in models:
-        changed = [name for name, x in model.values().items() if x != defaults.get(name)]
-        wiring = Wiring.of(model, dt_ms, fed)
-        for name in changed:
-            wirings.setdefault(name, {})[wiring] = None
-    reasons = {name: x for name, each in wirings.items() if (x := why_always_idle(name, each))}
-    warn_of_idle(reasons, "Keep the default, or remove the cause.")
+def check_varied(model: Model, varied: Collection[str], dt_ms: float, fed: Collection[str]) -> None:
+    """Warn of each parameter that differs among models like this one, but cannot act."""
+    wiring = Wiring.of(model, dt_ms, fed, varied)
+    reasons = {name: x for name in varied if (x := why_idle(name, wiring))}
+    warn_of_idle(reasons, "Give all the models one value, or remove the cause.")
 
 
 def why_always_idle(name: str, wirings: Iterable[Wiring]) -> str | None:

@@ -143,6 +143,8 @@ def test_it_names_just_the_parameters_that_leave_the_voltage_as_it_is(name):
 
 def test_models_made_in_python():
     cells = [EIF(g_inh_us_cm2=x) for x in (0, 12.5, 1000)]
-    idle.check_models(cells, 0.1, ["excitation", "inhibition"])
+    train = SpikeTrain([0.01, 0.02], 0, 0.05)
+    simulate(cells, {"excitation": train, "inhibition": train})
+    simulate(cells[-1], train)  # one model may be a preset or a fit, with values to spare
     with pytest.warns(LgnjaxWarning, match="g_inh_us_cm2 has no effect, because nothing feeds"):
-        idle.check_models(cells, 0.1, ["excitation"])
+        simulate(cells, train)
