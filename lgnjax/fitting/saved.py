@@ -5,10 +5,10 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lgnjax import __version__
 from lgnjax.errors import InputError
 from lgnjax.io.files import FilePath, existing, refuse_past_limit
 
@@ -50,7 +50,7 @@ def fit_record(fit: "Fit", cell: "Model | None", source: dict[str, Any] | None) 
 
     record = {
         "format_version": FORMAT_VERSION,
-        "lgnjax_version": version("lgnjax"),
+        "lgnjax_version": __version__,
         "model": fit.model,
         "parameters": cell and cell.values(),
         "engine_check": engine_check(cell, fit) if cell else {},

@@ -3,13 +3,13 @@
 import base64
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
 
+from lgnjax import __version__
 from lgnjax.errors import InputError
 from lgnjax.io.guard import check_output
 from lgnjax.report.style import save_figure
@@ -61,7 +61,7 @@ class Page:
         return Picture(caption, png, f"{self._figures.name}/{name}")
 
     def write(self, template: str, **content: Any) -> None:
-        text = _TEMPLATES.get_template(template).render(version=version("lgnjax"), **content)
+        text = _TEMPLATES.get_template(template).render(version=__version__, **content)
         with writing(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.write_text(text, encoding="utf-8", errors="replace")
