@@ -32,8 +32,8 @@ def information(
     try:
         trials = read_trials(trials_file or file, **clock)
     except AbsentError as error:
-        hint = "" if trials_file else " Name that file with --trials-file."
-        raise InputError(f"{error}{hint}") from None
+        hint = "" if trials_file else "Trials in another file go in --trials-file. "
+        raise InputError(f"{hint}{error}") from None
     result = analyze_information(spikes, trials)
     if json:
         print_json(result.summary())

@@ -57,8 +57,8 @@ def tuning(
             trials_file or file, time_unit=time_unit, sample_rate_hz=sample_rate_hz
         )
     except AbsentError as error:
-        hint = "" if trials_file else " Name that file with --trials-file."
-        raise InputError(f"{error}{hint}") from None
+        hint = "" if trials_file else "Trials in another file go in --trials-file. "
+        raise InputError(f"{hint}{error}") from None
     result = analyze_tuning(
         spikes,
         trials,

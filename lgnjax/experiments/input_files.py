@@ -100,8 +100,8 @@ class InputFiles(Parameters):
                 sample_rate_hz=self.sample_rate_hz,
             )
         except AbsentError as error:
-            hint = "" if self.trials_file else " Name that file in input.trials_file."
-            raise InputError(f"{error}{hint}") from None
+            hint = "" if self.trials_file else "Trials in another file go in input.trials_file. "
+            raise InputError(f"{hint}{error}") from None
 
     def read_stimulus(self) -> Stimulus:
         """The frames or time course in `stimulus_file`, or else in the recording."""

@@ -86,6 +86,9 @@ def _find(file: Path, part: str, clock: Clock) -> tuple[list[RawTrain], str]:
     if kind in TABLES:
         return _trains_in_sheets(file, kind, part, clock), name
     with open_tree(file, kind) as tree:
+        formats = {str(x.attributes.get("format")) for x in tree.variables.values()}
+        if not part and "lgnjax sweep" in formats:
+            raise InputError(f"{file} is a sweep's result, not a recording. Use lgnjax show.")
         if "=" in part and part not in tree.variables:
             group, _, choices = part.rpartition("/")
             return chosen_trains(tree, group, parse_choices(choices)), name

@@ -62,3 +62,7 @@ main(["compiling"])
     done = python("-c", script, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
     assert (done.stdout.strip(), done.stderr) == (b"2", b"")
     assert entry.stat().st_size > 100
+
+
+def test_a_result_is_not_taken_for_a_recording(cli, result):
+    assert "Use lgnjax show" in cli("analyze", "bursts", result).stderr

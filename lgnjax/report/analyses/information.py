@@ -65,8 +65,10 @@ def information_figure(result: InformationAnalysis) -> Figure:
         curve.set(title="Information", xlabel="bin width τ (ms)", ylabel="I(τ) (bit/s)")
         curve.set_xlim(0.7 * result.bin_ms[0], 1.4 * result.bin_ms[-1])
         log_axis(curve.xaxis)
-        curve.legend(fontsize=8, ncols=1 + len(parts) // 12, loc="lower left")
+        if len(parts) > 1:
+            curve.legend(fontsize=8, ncols=1 + len(parts) // 12, loc="lower left")
         raster.set(title=f"Spikes of {row} of {result.n_trials} trials", ylabel="trial")
+        raster.locator_params(axis="y", integer=True)
         rate.set(title="Firing rate", xlabel="time in the trial (s)", ylabel="Hz", ylim=(0, None))
         rate.set_xlim(0, max(part.duration_s for part in parts.values()))
         return figure
