@@ -40,6 +40,9 @@ RELAY_STATUS = Paper(
     "Alexander, Alitto, Fisher, Rathbun, Weyand, Usrey (2022). eNeuro 9(4):ENEURO.0088-22.2022.",
 )
 
+BURST_PERCENTAGES = {-65: 45, -63: 23, -60: 13}
+"""By resting potential in mV, from figure 2A of Lesica et al. 2006."""
+
 _MODELS = {
     "summation": ("a postsynaptic summation model", SUMMATION),
     "adaptive": ("a summation model with added adaptation", SUMMATION),

@@ -3,17 +3,23 @@
 import xarray as xr
 
 from lgnjax.models.summation import Summation
+from lgnjax.report.across_pairs import summation_figure
 from lgnjax.report.papers import SUMMATION
 from lgnjax.scorecard.claims import (
+    CHOSEN,
+    CONSTRUCTED,
     HIGHER,
     LOWER,
+    NEGATIVE,
     PAIRS,
+    POSITIVE,
     Chapter,
     Claim,
     Near,
     Sweep,
     Untestable,
     Value,
+    across_pairs,
     at,
     mean_of,
     over_pairs,
@@ -57,6 +63,7 @@ _CLAIMS: list[Claim | Untestable] = [
         "transmission",
         lambda result: mean_of(result["efficacy"].values, "cells"),
         "The paper's figure is for twelve recorded cells; our input is Poisson, at 30 Hz.",
+        CHOSEN,
     ),
     Claim(
         "A spike soon after another is more effective: model efficacy after 4 to 6 ms, minus "
@@ -64,6 +71,8 @@ _CLAIMS: list[Claim | Untestable] = [
         HIGHER,
         "transmission",
         _paired,
+        "EPSPs that add up cannot do otherwise.",
+        CONSTRUCTED,
     ),
     Claim(
         "The model's relay weakens the response: change in peak gain, in octaves.",
@@ -71,12 +80,19 @@ _CLAIMS: list[Claim | Untestable] = [
         "frequency",
         lambda result: _shift(result, "peak_gain_hz"),
         "The paper compares mean rates, whose fall already follows from the efficacy.",
+        CONSTRUCTED,
     ),
     Claim(
         "The model's relay keeps the preferred frequency: its shift, in octaves.",
         _UNMOVED,
         "frequency",
         lambda result: _shift(result, "preferred_hz"),
+    ),
+    Claim(
+        "The model's relay keeps the low cut-off: its shift, in octaves.",
+        _UNMOVED,
+        "frequency",
+        lambda result: _shift(result, "low_cutoff_hz"),
     ),
     Claim(
         "The model's relay keeps the high cut-off: its shift, in octaves.",
@@ -113,6 +129,34 @@ _CLAIMS: list[Claim | Untestable] = [
         over_pairs("preferred_shift_octaves"),
         _CATS,
     ),
+    Claim(
+        "Summation predicts which recorded spikes are relayed: held-out bits per spike.",
+        POSITIVE,
+        PAIRS,
+        over_pairs("summation_bits"),
+        "The score is the gain over a constant efficacy.",
+    ),
+    Claim(
+        "The fitted noise is larger where the peak efficacy is lower: r.",
+        NEGATIVE._replace(published="-0.89"),
+        PAIRS,
+        across_pairs("peak_efficacy", "v_noise"),
+        "Peak efficacy is that after 4 to 6 ms. Our noise is the likelihood's: one draw per EPSP.",
+    ),
+    Claim(
+        "Fits choose no depression: the share of resources that a spike uses up.",
+        Near(0, 0.1, "About what the fit finds in a simulated cell that has no depression."),
+        PAIRS,
+        over_pairs("depression"),
+        f"{_CATS} Fitted depression can also stand for inhibition that follows a retinal spike.",
+    ),
+    Claim(
+        "The model does no better with depression: gain in held-out bits, in %.",
+        Near(0, 5, "The paper finds no gain; the limit is ours."),
+        PAIRS,
+        over_pairs("depression_gain_percent"),
+        _CATS,
+    ),
     Untestable(
         "The model explains most of the variance of the rate, in %.",
         73,
@@ -123,5 +167,16 @@ _CLAIMS: list[Claim | Untestable] = [
         "constant",
         "It needs the authors' traces; the public pairs hold only spike times.",
     ),
+    Untestable(
+        "The fitted size of the EPSP follows the measured size of the EPSC.",
+        "positive",
+        "It needs the authors' traces; the public pairs hold only spike times.",
+    ),
 ]
-CHAPTER = Chapter(SUMMATION, _SWEEPS, _CLAIMS)
+CHAPTER = Chapter(
+    SUMMATION,
+    _SWEEPS,
+    _CLAIMS,
+    summation_figure,
+    "The public pairs, after the paper's figures 4C and 6C, and their fits with depression.",
+)

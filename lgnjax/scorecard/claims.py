@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from lgnjax.report.across_pairs import Pairs, column
 from lgnjax.report.papers import Paper
 from lgnjax.sweep.definition import DefinitionSource
 
@@ -17,7 +20,16 @@ PAIRS = "real pairs"
 FORMULA = "formula"
 """The source of the claims that are computed from a formula, with no simulation."""
 
-Pairs = Sequence[Mapping[str, float]]
+Standing = Literal["independent", "calibrated", "chosen_value", "by_construction"]
+"""How far a claim's verdict is evidence. Only the first kind is."""
+
+INDEPENDENT: Standing = "independent"
+CALIBRATED: Standing = "calibrated"
+"""Something was set so that this result would match the paper."""
+CHOSEN: Standing = "chosen_value"
+"""The result depends on a value that the paper leaves open, and that we chose."""
+CONSTRUCTED: Standing = "by_construction"
+"""The result follows from a definition or a formula, whatever the data are."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,10 @@ class Value:
     value: float
     sd: float = 0.0
     basis: str = ""
+
+    @property
+    def is_known(self) -> bool:
+        return math.isfinite(self.value) and math.isfinite(self.sd)
 
     def __sub__(self, other: "Value") -> "Value":
         return Value(self.value - other.value, math.hypot(self.sd, other.sd))
@@ -51,7 +67,21 @@ def mean_of(values: Iterable[float], what: str) -> Value:
 
 
 def over_pairs(name: str) -> Callable[[Pairs], Value]:
-    return lambda pairs: mean_of((pair.get(name, math.nan) for pair in pairs), "pairs")
+    return lambda pairs: mean_of(column(pairs, name), "pairs")
+
+
+def correlation(x: ArrayLike, y: ArrayLike, what: str) -> Value:
+    """Pearson's r over the finite points and its standard error, or NaN if there are under five."""
+    points = np.array([np.ravel(x), np.ravel(y)], float)
+    points = points[:, np.isfinite(points).all(axis=0)]
+    if (n := points.shape[1]) < 5 or not np.ptp(points, axis=1).all():
+        return Value(math.nan, basis=f"{n} of the 5 differing {what} that it takes")
+    r = float(np.corrcoef(points)[0, 1])
+    return Value(r, math.sqrt((1 - r**2) / (n - 2)), f"r over {n} {what}")
+
+
+def across_pairs(x: str, y: str) -> Callable[[Pairs], Value]:
+    return lambda pairs: correlation(column(pairs, x), column(pairs, y), "pairs")
 
 
 class Near(NamedTuple):
@@ -98,31 +128,66 @@ def within_quarter(published: float, low: float, high: float) -> Near:
     return Near(published, float(f"{(high - low) / 4:.2g}"), reason)
 
 
+class Across(NamedTuple):
+    """A swept parameter that the paper leaves in doubt, and our default for it."""
+
+    parameter: str
+    default: float
+
+
 @dataclass(frozen=True)
 class Claim:
-    """A testable claim. `measure` takes the result of the sweep `source`, or the real pairs."""
+    """A testable claim. `measure` takes the result of the sweep `source`, or the real pairs.
+
+    With `across`, the claim is judged at each swept value of that parameter, and agrees if it holds
+    at any. A claim that holds at only some of them rests on a chosen value.
+    """
 
     text: str
     rule: Near | Sign
     source: str
     measure: Callable[[Any], Value]
     note: str = ""
-    calibrated: bool = False
+    standing: Standing = INDEPENDENT
+    across: Across | None = None
 
     def score(self, evidence: Mapping[str, Any]) -> dict[str, Any]:
         row = _unscored(self.text, self.rule.published, self.rule.reason) | {
             "criterion": self.rule.criterion,
-            "calibrated": self.calibrated,
+            "standing": self.standing,
+            "calibrated": self.standing == CALIBRATED,
             "note": self.note,
         }
         if self.source not in evidence:
             return row | {"evidence": f"needs {self.source}"}
-        found = self.measure(evidence[self.source])
+        if self.across is None:
+            found = self.measure(evidence[self.source])
+        else:
+            found, swept = self._over_range(evidence[self.source], self.across)
+            row["range"] = swept
+            if self.standing == INDEPENDENT and len(set(swept["holds"])) > 1:
+                row["standing"] = CHOSEN
         row["evidence"] = ", ".join(filter(None, (self.source, found.basis)))
-        if not (math.isfinite(found.value) and math.isfinite(found.sd)):
+        if not found.is_known:
             return row | {"evidence": f"{row['evidence']}: no value"}
         verdict = "agrees" if self.rule.holds(found) else "differs"
         return row | {"measured": found.value, "measured_sd": found.sd, "verdict": verdict}
+
+    def _over_range(self, result: xr.Dataset, across: Across) -> tuple[Value, dict[str, Any]]:
+        """The measure at the value nearest to the default where the claim holds, and at all."""
+        values = result[across.parameter].values.tolist()
+        found = [self.measure(result.sel({across.parameter: x})) for x in values]
+        holds = [x.is_known and self.rule.holds(x) for x in found]
+        k = min(range(len(values)), key=lambda i: (not holds[i], abs(values[i] - across.default)))
+        shown = Value(found[k].value, found[k].sd, f"at {across.parameter} = {values[k]:g}")
+        return shown, {
+            "parameter": across.parameter,
+            "default": across.default,
+            "values": values,
+            "measured": [x.value if x.is_known else None for x in found],
+            "measured_sd": [x.sd if x.is_known else None for x in found],
+            "holds": holds,
+        }
 
 
 @dataclass(frozen=True)
@@ -146,7 +211,9 @@ def _unscored(text: str, published: float | str, reason: str) -> dict[str, Any]:
         "verdict": "not_testable",
         "criterion": None,
         "reason": reason,
+        "standing": None,
         "calibrated": False,
+        "range": None,
         "evidence": None,
         "note": "",
     }
@@ -165,3 +232,5 @@ class Chapter(NamedTuple):
     paper: Paper
     sweeps: Mapping[str, Sweep]
     claims: Sequence[Claim | Untestable]
+    pairs_figure: Callable[[Pairs], Figure | None] | None = None
+    pairs_caption: str = ""

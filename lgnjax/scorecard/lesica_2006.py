@@ -2,22 +2,36 @@
 
 import xarray as xr
 
-from lgnjax.report.papers import BURSTS
+from lgnjax.report.across_pairs import bursts_figure
+from lgnjax.report.papers import BURST_PERCENTAGES, BURSTS
 from lgnjax.scorecard.claims import (
+    CALIBRATED,
     HIGHER,
     LOWER,
+    PAIRS,
+    POSITIVE,
+    Across,
     Chapter,
     Claim,
     Near,
     Sweep,
     Untestable,
     Value,
+    across_pairs,
     at,
     within_quarter,
 )
 
 _FRONT_END = "Our current follows the light, a front end chosen to give the paper's pattern."
-_OUR_MOVIE = "Our movie is generated; the paper's were filmed from a cat's head."
+_AS_PRINTED = (
+    "At the printed threshold of -45 mV, whose bursts are too long. Our movie is generated, our "
+    "gain is 10 where the paper's is 3, and our β is 0.9 where the paper's is 1."
+)
+_WHITE_NOISE = (
+    "Ours are the public cells under white noise; the paper's saw natural movies. Noise draws the "
+    "ratio of a cell with few bursts towards 1."
+)
+_THRESHOLD = Across("v_threshold_mv", -45.0)
 _ALIKE = within_quarter(0, 0.57, 0.80)
 _CELLS = {"ifb": "with bursts", "if": "without bursts"}
 
@@ -37,7 +51,7 @@ def _area(sequence: str, v_rest_mv: float, case: str, rule: Near) -> Claim:
         "detection",
         lambda x: at(x, "roc_area", case=case, sequence=sequence, v_rest_mv=v_rest_mv),
         _FRONT_END,
-        calibrated=True,
+        CALIBRATED,
     )
 
 
@@ -55,7 +69,27 @@ def _percentage(v_rest_mv: float, published: float) -> Claim:
         within_quarter(published, 13, 45),
         "movie",
         lambda result: at(result, "burst_percentage", v_rest_mv=v_rest_mv),
-        _OUR_MOVIE,
+        _AS_PRINTED,
+    )
+
+
+def _worst_percentage(result: xr.Dataset) -> Value:
+    errors = [
+        at(result, "burst_percentage", case="balanced", v_rest_mv=v_rest_mv) - Value(published)
+        for v_rest_mv, published in BURST_PERCENTAGES.items()
+    ]
+    return max(errors, key=lambda error: abs(error.value))
+
+
+def _help(sequence: str, v_rest_mv: float) -> Claim:
+    return Claim(
+        f"Bursts help with the {sequence} sequence at {v_rest_mv:g} mV: gain in ROC area.",
+        HIGHER,
+        "detection-threshold",
+        lambda result: _area_gain(result, sequence, v_rest_mv),
+        _FRONT_END,
+        CALIBRATED,
+        _THRESHOLD,
     )
 
 
@@ -79,6 +113,14 @@ _SWEEPS = {
         },
         "After the paper's figures 1 and 2.",
     ),
+    "movie-threshold": Sweep(
+        "movie-threshold",
+        {"trials": 1},
+        "The burst percentage follows the spike threshold, which the paper prints as -45 mV.",
+    ),
+    "detection-threshold": Sweep(
+        "detection-threshold", {"trials": 1024}, "What the same threshold does to detection."
+    ),
 }
 _CLAIMS: list[Claim | Untestable] = [
     _area("excitatory", -67, "ifb", within_quarter(0.80, 0.57, 0.80)),
@@ -91,7 +133,7 @@ _CLAIMS: list[Claim | Untestable] = [
         "detection",
         lambda result: _area_gain(result, "excitatory", -50),
         _FRONT_END,
-        calibrated=True,
+        CALIBRATED,
     ),
     Claim(
         "Bursts do not help with the inhibitory sequence at -67 mV: gain in ROC area.",
@@ -99,23 +141,18 @@ _CLAIMS: list[Claim | Untestable] = [
         "detection",
         lambda result: _area_gain(result, "inhibitory", -67),
         _FRONT_END,
-        calibrated=True,
+        CALIBRATED,
     ),
-    Claim(
-        "Bursts help with the biphasic sequence at -60 mV: gain in ROC area.",
-        HIGHER,
-        "detection",
-        lambda result: _area_gain(result, "biphasic", -60),
-        _FRONT_END,
-        calibrated=True,
-    ),
+    _help("excitatory", -67),
+    _help("inhibitory", -50),
+    _help("biphasic", -60),
     Claim(
         "That help fades at higher potentials: its change from -60 to -50 mV.",
         LOWER,
         "detection",
         lambda x: _area_gain(x, "biphasic", -50) - _area_gain(x, "biphasic", -60),
         _FRONT_END,
-        calibrated=True,
+        CALIBRATED,
     ),
     Claim(
         "More gain cannot stand in for bursts: best ROC area at any gain, with bursts minus "
@@ -124,11 +161,18 @@ _CLAIMS: list[Claim | Untestable] = [
         "detection-gain",
         _best_against_best,
         f"{_FRONT_END} Through the paper's receptive field, more gain does stand in.",
-        calibrated=True,
+        CALIBRATED,
     ),
-    _percentage(-65, 45),
-    _percentage(-63, 23),
-    _percentage(-60, 13),
+    *(_percentage(*each) for each in BURST_PERCENTAGES.items()),
+    Claim(
+        "Another threshold gives all three percentages: the largest error, in points.",
+        within_quarter(0, 13, 45),
+        "movie-threshold",
+        _worst_percentage,
+        "With the paper's β of 1. A threshold picked from this sweep is a calibration.",
+        CALIBRATED,
+        _THRESHOLD,
+    ),
     Claim(
         "Bursts grow rarer as the resting potential rises: change in percentage from -65 to -60 "
         "mV.",
@@ -143,12 +187,27 @@ _CLAIMS: list[Claim | Untestable] = [
         "movie",
         lambda result: _change(result, "ei_ratio"),
         "It needs our rebound_weight of 0.9; at the paper's 1 the ratio does not fall.",
-        calibrated=True,
+        CALIBRATED,
     ),
-    Untestable(
-        "Across 27 recorded cells, the E/I ratio follows the burst percentage: r.",
-        0.81,
-        "It needs the authors' recordings under natural movies.",
+    Claim(
+        "Across recorded cells, the E/I ratio follows the burst percentage: r.",
+        POSITIVE._replace(published="0.81"),
+        PAIRS,
+        across_pairs("burst_percentage", "ei_ratio"),
+        _WHITE_NOISE,
+    ),
+    Claim(
+        "So does the E/I ratio of the normalised average: r.",
+        POSITIVE._replace(published="0.62"),
+        PAIRS,
+        across_pairs("burst_percentage", "normalized_ei_ratio"),
+        _WHITE_NOISE,
     ),
 ]
-CHAPTER = Chapter(BURSTS, _SWEEPS, _CLAIMS)
+CHAPTER = Chapter(
+    BURSTS,
+    _SWEEPS,
+    _CLAIMS,
+    bursts_figure,
+    "After the paper's figures 2C to F: the public thalamic cells, under white noise.",
+)

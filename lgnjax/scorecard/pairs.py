@@ -1,19 +1,34 @@
-"""The measures that the claims take from each public recording of a pair."""
+"""The analyses of each public recording of a pair, and the file that keeps them for a later run."""
 
-import math
+import json
+import warnings
+from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from lgnjax.analysis.bursts import analyze_bursts
 from lgnjax.analysis.frequency import analyze_frequency
 from lgnjax.analysis.recoding.analyze import analyze_recoding
 from lgnjax.analysis.relay import RelayAnalysis, analyze_relay
 from lgnjax.data.stimulus import Stimulus
-from lgnjax.errors import InputError, warn
-from lgnjax.io import read_recording, read_stimulus
+from lgnjax.errors import InputError, LgnjaxWarning, warn
+from lgnjax.fitting.pairs import fit_pair
+from lgnjax.fitting.recoding import explain_recoding
+from lgnjax.io import checksum, read_recording, read_stimulus
+from lgnjax.io.guard import check_output
+from lgnjax.report.page import writing
+
+FORMAT_VERSION = 1
+"""Raise this when an analysis below changes, so that stored analyses are made anew."""
+
+Facts = dict[str, Any]
 
 _TRAINS = {"pairs/*msequence*.mat": ("retina", "lgn"), "awake/*.csv": (">0", "0")}
 _WITHOUT_FRAMES = ("19960918_002_msequence-000.mat",)
+_PEAK_MS, _LEAST_PEAK_SPIKES = (4, 6), 20
 
 
 def find_pairs(folder: Path) -> dict[Path, tuple[str, str]]:
@@ -27,61 +42,108 @@ def find_pairs(folder: Path) -> dict[Path, tuple[str, str]]:
     return found
 
 
-def measure_pair(file: Path, pre: str, post: str, window_pixels: int) -> dict[str, float]:
-    """The measures of one pair. Those that cannot be taken are left out, with a warning."""
-    measures: dict[str, float] = {}
+def stored_analyses(
+    file: Path, pre: str, post: str, window_pixels: int, folder: Path, force: bool = False
+) -> Facts:
+    """`analyze_pair`, read from `folder` if this version of lgnjax has analysed this recording."""
+    path = folder / f"{file.name}.json"
+    identity = {
+        "format_version": FORMAT_VERSION,
+        "lgnjax_version": version("lgnjax"),
+        "sha256": checksum(file),
+        "window_pixels": window_pixels,
+    }
+    with writing(path):
+        check_output(path, [file], force=force)
+        text = path.read_text(encoding="utf-8") if path.exists() and not force else ""
+    stored = json.loads(text or "{}")
+    if not identity.items() <= stored.items():
+        stored = identity | {"analyses": analyze_pair(file, pre, post, window_pixels)}
+        text = json.dumps(stored, default=lambda array: array.tolist())
+        with writing(path):
+            folder.mkdir(parents=True, exist_ok=True)
+            (partial := path.with_suffix(".partial")).write_text(text, encoding="utf-8")
+            partial.replace(path)
+    facts: Facts = json.loads(text)["analyses"]
+    for problem in facts["problems"]:
+        warn(
+            f"{file.name} is left out of {'some' if 'relay' in facts else 'all'} claims. {problem}"
+        )
+    return facts
+
+
+def analyze_pair(file: Path, pre: str, post: str, window_pixels: int) -> Facts:
+    """The summary of each analysis, by name. One that fails is listed under ``problems``."""
+    facts: Facts = {"name": file.stem, "problems": []}
+
+    def attempt(name: str, analysis: Callable[..., Facts], *inputs: Any) -> None:
+        try:
+            facts[name] = analysis(*inputs)
+        except InputError as error:
+            facts["problems"].append(str(error))
+
     try:
         recording = read_recording(file)
         relay = analyze_relay(recording.train(pre), recording.train(post))
-        measures |= _relay(relay)
+        facts["relay"] = relay_facts(relay)
+        attempt("fits", fit_facts, relay)
         if file.suffix == ".mat" and file.name not in _WITHOUT_FRAMES:
             stimulus = read_stimulus(file)
-            measures |= _frequency(relay, stimulus)
-            measures |= _recoding(relay, stimulus, window_pixels)
+            attempt("frequency", frequency_facts, relay, stimulus)
+            attempt("bursts", burst_facts, relay, stimulus)
+            attempt("recoding", recoding_facts, relay, stimulus, window_pixels)
     except InputError as error:
-        warn(f"{file.name} is left out of {'some' if measures else 'all'} claims. {error}")
-    return measures
+        facts["problems"].append(str(error))
+    return facts
 
 
-def _relay(relay: RelayAnalysis) -> dict[str, float]:
+def relay_facts(relay: RelayAnalysis) -> Facts:
     if relay.relayed is None or relay.paired is None:
         raise InputError(relay.verdict)
     intervals_ms, relayed = np.diff(relay.pre.times_s) * 1000, relay.relayed[1:]
-    measures = {"efficacy": float(relay.relayed.mean())}
+    facts = {"efficacy": float(relay.relayed.mean())}
     if relayed.any() and not relayed.all():
         excess_ms = intervals_ms[~relayed].mean() - intervals_ms[relayed].mean()
-        measures["failed_interval_excess_ms"] = float(excess_ms)
+        facts["failed_interval_excess_ms"] = float(excess_ms)
     if (paired := relay.paired.summary())["n_pairs"]:
-        measures["paired_gain"] = paired["second_efficacy"] - paired["first_efficacy"]
-    return measures
+        facts["paired_gain"] = paired["second_efficacy"] - paired["first_efficacy"]
+    at_peak = relayed[(intervals_ms >= _PEAK_MS[0]) & (intervals_ms < _PEAK_MS[1])]
+    if at_peak.size >= _LEAST_PEAK_SPIKES:
+        facts["peak_efficacy"] = float(at_peak.mean())
+    return facts
 
 
-def _frequency(relay: RelayAnalysis, stimulus: Stimulus) -> dict[str, float]:
-    tunings = analyze_frequency(relay.pre, relay.post, stimulus).tunings
-    pre_hz, post_hz = (tunings[cell].measures["preferred_hz"] for cell in ("pre", "post"))
-    return {"preferred_shift_octaves": math.log2(post_hz / pre_hz)}
-
-
-def _recoding(relay: RelayAnalysis, stimulus: Stimulus, window_pixels: int) -> dict[str, float]:
-    facts = analyze_recoding(
-        relay.pre, relay.post, stimulus, window_pixels=window_pixels, delay_ms=relay.lag_ms or 0
-    ).summary()
-    pre, post = facts["pre"], facts["post"]
-    first, gained = (facts["features"][name] for name in ("presynaptic", "gained"))
-    strict = facts["unseen_stimulus"] or facts
-    measures = {
-        "bits_rise": strict["post_bits_per_spike"] - strict["pre_bits_per_spike"],
-        "presynaptic_bits_rise": post["bits"]["presynaptic"] - pre["bits"]["presynaptic"],
-        "gained_bits_rise": strict["post_gained_bits_per_spike"]
-        - strict["pre_gained_bits_per_spike"],
-        "presynaptic_separable_percent": 100 * first["variance_explained"],
-        "pre_synergy_percent": pre["short_synergy_percent"],
-        "pre_gained_synergy_bits": pre["short_synergy_bits"]["gained"],
+def fit_facts(relay: RelayAnalysis) -> Facts:
+    """The summation model, fitted without and with synaptic depression."""
+    return {
+        name: fit_pair(relay.pre, relay.post, "summation", folds=2, depression=added).summary()
+        for name, added in (("plain", False), ("depressing", True))
     }
-    if facts["gained_significant"]:  # otherwise the gained feature's shape is only noise
-        measures |= {
-            "gained_separable_percent": 100 * gained["variance_explained"],
-            "spatial_r2_excess": facts["spatial_r2"] - facts["temporal_r2"],
-            "extent_rise_ms": gained["temporal_extent_ms"] - first["temporal_extent_ms"],
-        }
-    return {name: float(value) for name, value in measures.items()}
+
+
+def frequency_facts(relay: RelayAnalysis, stimulus: Stimulus) -> Facts:
+    tunings = analyze_frequency(relay.pre, relay.post, stimulus).tunings
+    return {cell: dict(tunings[cell].measures) for cell in ("pre", "post")}
+
+
+def burst_facts(relay: RelayAnalysis, stimulus: Stimulus) -> Facts:
+    with warnings.catch_warnings():  # the claims leave out the cells with few bursts
+        warnings.filterwarnings("ignore", r"Only \d+ bursts|There are no bursts", LgnjaxWarning)
+        return analyze_bursts(relay.post, stimulus=stimulus).summary()
+
+
+def recoding_facts(
+    relay: RelayAnalysis,
+    stimulus: Stimulus,
+    window_pixels: int = 5,
+    *,
+    remove_delay: bool = True,
+    models: bool = True,
+) -> Facts:
+    """The recoding by the pair and, under ``models``, by the models that are fitted to it."""
+    delay_ms = (relay.lag_ms or 0) if remove_delay else 0
+    recoding = analyze_recoding(
+        relay.pre, relay.post, stimulus, window_pixels=window_pixels, delay_ms=delay_ms
+    )
+    explained = explain_recoding(recoding) if models else {}
+    return recoding.summary() | {"models": {name: x.summary() for name, x in explained.items()}}

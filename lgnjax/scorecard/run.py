@@ -16,13 +16,16 @@ from lgnjax.report.tables import rounded
 from lgnjax.report.text import as_toml
 from lgnjax.scorecard import carandini_2007, lesica_2006, martiniuc_2010, wang_2010, wang_2011
 from lgnjax.scorecard.claims import FORMULA, PAIRS, Chapter
-from lgnjax.scorecard.pairs import find_pairs, measure_pair
-from lgnjax.scorecard.text import count_verdicts
+from lgnjax.scorecard.measures import measures
+from lgnjax.scorecard.pairs import find_pairs, stored_analyses
+from lgnjax.scorecard.text import STANDINGS, count_verdicts, headline, range_text
 from lgnjax.sweep.progress import notes
 from lgnjax.sweep.runner import run
 
 FORMAT_VERSION = 1
 CHAPTERS = [x.CHAPTER for x in (carandini_2007, wang_2011, lesica_2006, martiniuc_2010, wang_2010)]
+# The grids reach down to synapses too weak to fire, and no claim reads a bin with too few spikes.
+_EXPECTED = "Where the cell never fires|Bins narrower than finest_sampled_ms"
 
 
 def reproduce(
@@ -37,10 +40,10 @@ def reproduce(
 
     Args:
         output: The folder for ``index.html``, its figures, ``scorecard.json`` and the sweeps'
-            results. Sweeps that it holds already, in whole or in part, are not run again.
+            results. Sweeps and analyses of pairs that it holds already are not run again.
         quick: Use shorter trials and coarser grids.
         data: A folder with ``pairs/`` and ``awake/``, for the claims that real pairs can test.
-        force: Run every sweep anew, and replace files even if lgnjax did not write them.
+        force: Compute everything anew, and replace files even if lgnjax did not write them.
         progress: Show progress on stderr.
 
     Returns:
@@ -58,8 +61,8 @@ def reproduce(
     evidence: dict[str, Any] = {FORMULA: None}
     for number, (name, sweep) in enumerate(sweeps.items(), 1):
         say(f"Sweep {number} of {len(sweeps)}: {name}")
-        with warnings.catch_warnings():  # these grids reach down to synapses too weak to fire
-            warnings.filterwarnings("ignore", "Where the cell never fires", LgnjaxWarning)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _EXPECTED, LgnjaxWarning)
             evidence[name] = run(
                 sweep.definition,
                 results / f"{name}.h5",
@@ -69,7 +72,8 @@ def reproduce(
             )
     for number, (file, trains) in enumerate(files.items(), 1):
         say(f"Pair {number} of {len(files)}: {file.name}")
-        evidence.setdefault(PAIRS, []).append(measure_pair(file, *trains, 3 if quick else 5))
+        facts = stored_analyses(file, *trains, 3 if quick else 5, results / "pairs", force)
+        evidence.setdefault(PAIRS, []).append(measures(facts))
 
     say("Drawing the figures.")
     sections = [_section(chapter, evidence, page) for chapter in CHAPTERS]
@@ -94,6 +98,9 @@ def reproduce(
         provenance=about,
         definitions={x: as_toml(json.loads(evidence[x].attrs["definition"])) for x in sweeps},
         rounded=rounded,
+        headline=headline,
+        range_text=range_text,
+        standings=STANDINGS,
         **scorecard,
     )
     with writing(file := folder / "scorecard.json"):
@@ -103,13 +110,17 @@ def reproduce(
 
 def _section(chapter: Chapter, evidence: Mapping[str, Any], page: Page) -> dict[str, Any]:
     claims = [{"paper": chapter.paper.name} | claim.score(evidence) for claim in chapter.claims]
+    pictures = [
+        page.picture(plot(evidence[name]), name, sweep.caption)
+        for name, sweep in chapter.sweeps.items()
+        if sweep.caption
+    ]
+    if chapter.pairs_figure and (figure := chapter.pairs_figure(evidence.get(PAIRS, []))):
+        name = f"pairs-{chapter.pairs_figure.__name__.removesuffix('_figure')}"
+        pictures.append(page.picture(figure, name, chapter.pairs_caption))
     return {
         "paper": chapter.paper,
         "claims": claims,
         "counts": count_verdicts(claims),
-        "pictures": [
-            page.picture(plot(evidence[name]), name, sweep.caption)
-            for name, sweep in chapter.sweeps.items()
-            if sweep.caption
-        ],
+        "pictures": pictures,
     }

@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 import xarray as xr
 
+from lgnjax.report.across_pairs import recoding_figure
 from lgnjax.report.papers import RECODING
 from lgnjax.scorecard.claims import (
+    CHOSEN,
+    CONSTRUCTED,
     HIGHER,
     LOWER,
     PAIRS,
@@ -25,6 +28,11 @@ _NO_DELAY = "Each pair's lag is taken off, since a delay alone gains a feature."
 _UNSEEN = "Where the stimulus repeats, the repeats are held out together."
 _SEEN = "Where the stimulus repeats, these folds share frames, which flatters a spike's bits."
 _WINDOW = "The share depends on the window: ours is 5 × 5 pixels, or 3 × 3 in a quick run."
+_FITTED = "The model is fitted to each pair's spike times, and run on its retinal train."
+_SAME_BITS = Near(
+    0, 0.1, "The paper finds no change: a tenth of the bit or so that a retinal spike carries."
+)
+_NO_SYNERGY = Near(0, 5, "The paper says near zero; the limit is ours.")
 
 
 def _across_synapse(case: str, name: str) -> Callable[[xr.Dataset], Value]:
@@ -48,6 +56,7 @@ _CLAIMS = [
         "recoding",
         _across_synapse("isi", "bits_per_spike"),
         _OUR_CELL,
+        CHOSEN,
     ),
     Claim(
         "The interval model gains a feature: change in a spike's bits about it.",
@@ -55,6 +64,7 @@ _CLAIMS = [
         "recoding",
         _across_synapse("isi", "gained_bits_per_spike"),
         f"{_OUR_CELL} Our gain is slight, where the paper's model captures much of its cells'.",
+        CHOSEN,
     ),
     Claim(
         "The interval model makes close spikes more independent: change in synergy up to 30 ms, "
@@ -63,17 +73,22 @@ _CLAIMS = [
         "recoding",
         _across_synapse("isi", "short_synergy_percent"),
         _OUR_CELL,
+        CHOSEN,
     ),
     Claim(
         "Random thinning leaves a spike's information as it was: change, in bits.",
-        Near(
-            0,
-            0.1,
-            "The paper finds no change: a tenth of the bit or so that a retinal spike carries.",
-        ),
+        _SAME_BITS,
         "recoding",
         _across_synapse("null", "bits_per_spike"),
         "This follows from the definition, so it checks our estimator and not the paper.",
+        CONSTRUCTED,
+    ),
+    Claim(
+        "One feature describes a recorded thalamic cell: number of dimensions.",
+        Near(1, 0.5, "The mean is nearer to one than to two."),
+        PAIRS,
+        over_pairs("post_dimensions"),
+        "An m-sequence can hide a weak second dimension, which favours agreement.",
     ),
     Claim(
         "A recorded thalamic spike is more informative than a retinal one: difference, in bits.",
@@ -125,6 +140,13 @@ _CLAIMS = [
         "Noise lengthens the extent of the weaker, gained feature, which favours agreement.",
     ),
     Claim(
+        "The gained feature is no wider: change in spatial extent, in octaves.",
+        Near(0, 0.25, "The paper finds little change; the limit is ours, about a fifth."),
+        PAIRS,
+        over_pairs("width_rise_octaves"),
+        "Our small window leaves little room for a change.",
+    ),
+    Claim(
         "Close retinal spikes are synergistic in the joint space: synergy up to 30 ms, in %.",
         POSITIVE,
         PAIRS,
@@ -138,5 +160,63 @@ _CLAIMS = [
         over_pairs("pre_gained_synergy_bits"),
         _SEEN,
     ),
+    Claim(
+        "They are synergistic for the presynaptic feature too: synergy up to 30 ms, in bits.",
+        POSITIVE,
+        PAIRS,
+        over_pairs("pre_presynaptic_synergy_bits"),
+        _SEEN,
+    ),
+    Claim(
+        "Close thalamic spikes are independent: synergy up to 30 ms, in %.",
+        _NO_SYNERGY,
+        PAIRS,
+        over_pairs("post_synergy_percent"),
+        f"A mean near zero can hide cells on both sides of it. {_SEEN}",
+    ),
+    Claim(
+        "Thalamic spikes are more independent than retinal ones: change in the size of the "
+        "synergy, in %.",
+        LOWER,
+        PAIRS,
+        over_pairs("synergy_size_rise_percent"),
+        _SEEN,
+    ),
+    Claim(
+        "On recorded pairs, the interval model makes a spike more informative: change, in bits.",
+        HIGHER,
+        PAIRS,
+        over_pairs("isi_bits_rise"),
+        _FITTED,
+    ),
+    Claim(
+        "The interval model predicts the bits about the presynaptic feature: mean size of its "
+        "error.",
+        _SAME_BITS,
+        PAIRS,
+        over_pairs("isi_presynaptic_error_bits"),
+        _FITTED,
+    ),
+    Claim(
+        "The interval model captures the gained feature: its share of the recorded bits, in %.",
+        Near(100, 50, "The paper says in large measure, which we take as half or more."),
+        PAIRS,
+        over_pairs("isi_gained_percent"),
+        f"{_FITTED} It knows only the preceding interval, and not what else decides the relay.",
+    ),
+    Claim(
+        "The interval model's spikes are more independent than those of random thinning: change "
+        "in the size of the synergy, in %.",
+        LOWER,
+        PAIRS,
+        over_pairs("isi_synergy_size_rise_percent"),
+        _FITTED,
+    ),
 ]
-CHAPTER = Chapter(RECODING, _SWEEPS, _CLAIMS)
+CHAPTER = Chapter(
+    RECODING,
+    _SWEEPS,
+    _CLAIMS,
+    recoding_figure,
+    "After the paper's figures 2 to 5 and 7. Each dot or grey line is one public pair.",
+)

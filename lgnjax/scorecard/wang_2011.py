@@ -8,10 +8,14 @@ import xarray as xr
 from lgnjax.analysis.currents.cell_class import class_agreement
 from lgnjax.report.papers import INTERNEURONS
 from lgnjax.scorecard.claims import (
+    CALIBRATED,
+    CHOSEN,
+    CONSTRUCTED,
     FORMULA,
     LOWER,
     NEGATIVE,
     POSITIVE,
+    Across,
     Chapter,
     Claim,
     Near,
@@ -24,7 +28,9 @@ from lgnjax.scorecard.claims import (
 
 _TOTAL, _RATE = "total_information_bits_per_s", "information_bits_per_s"
 _TRIALS = 12288  # enough spikes in bins of one step, at any of the cases' rates
-_ONE_SIGNAL = "For one drawn signal, as in the paper. Another signal can reverse it."
+_GAIN = Across("gain", 1.0)
+_ONE_SIGNAL = "For one drawn signal, as in the paper, which gives no gain."
+_ONE_GAIN = "At a gain of 1."
 _OUR_CLAMP = "The paper's index is from recordings; ours is from a clamped cell with its synapses."
 _ROUNDING = "The paper's own formula, so only its rounding to two decimals."
 
@@ -37,6 +43,10 @@ def _over_signals(case: str) -> Callable[[xr.Dataset], Value]:
     return lambda x: mean_of(
         (x[_TOTAL].sel(case=case) - x[_TOTAL].sel(case="control")).values, "signals"
     )
+
+
+def _lower(text: str, measure: Callable[[xr.Dataset], Value]) -> Claim:
+    return Claim(text, LOWER, "information-gain", measure, _ONE_SIGNAL, across=_GAIN)
 
 
 def _index(case: str) -> Callable[[xr.Dataset], Value]:
@@ -52,7 +62,12 @@ _SWEEPS = {
     "information": Sweep(
         "information",
         {"trials": 10240},  # the duration stays, since another length draws another signal
-        "After the paper's figure 8.",
+        "After the paper's figure 8, at a gain of 1.",
+    ),
+    "information-gain": Sweep(
+        "information-gain",
+        {"grid.gain": [0.5, 1.0, 1.25]},
+        "The same signal at other gains, which the paper leaves open.",
     ),
     "information-signals": Sweep(
         {
@@ -74,15 +89,14 @@ _CLAIMS: list[Claim | Untestable] = [
     Claim(
         "The model relay cell fires near 10 Hz.",
         Near(10, 2, "The paper equates it with an efficacy of 30 to 40%, which is up to 12 Hz."),
-        "information",
+        "information-gain",
         lambda result: at(result, "rate_hz", case="control"),
-        "The paper gives no gain; ours was chosen for this rate.",
-        calibrated=True,
+        "The paper gives no gain; our default was chosen for this rate.",
+        CALIBRATED,
+        _GAIN,
     ),
-    Claim(
+    _lower(
         "Jagged inhibition lowers the total information: change from control, in bit/s.",
-        LOWER,
-        "information",
         _against_control("jagged_inhibition", _TOTAL),
     ),
     Claim(
@@ -90,40 +104,38 @@ _CLAIMS: list[Claim | Untestable] = [
         LOWER,
         "information-signals",
         _over_signals("jagged_inhibition"),
+        _ONE_GAIN,
+        CHOSEN,
     ),
-    Claim(
+    _lower(
         "Jagged inhibition loses information at coarse time scales as well: change at 50 ms, in "
         "bit/s.",
-        LOWER,
-        "information",
         _against_control("jagged_inhibition", _RATE, bin_ms=50),
     ),
-    Claim(
+    _lower(
         "Smooth excitation lowers the density in the millisecond range: change at 2 ms, in bit/s "
         "per ms.",
-        LOWER,
-        "information",
         _against_control("smooth_excitation", "information_density", bin_ms=2),
     ),
-    Claim(
+    _lower(
         "Smooth excitation lowers the total information: change from control, in bit/s.",
-        LOWER,
-        "information",
         _against_control("smooth_excitation", _TOTAL),
-        _ONE_SIGNAL,
     ),
     Claim(
         "Smooth excitation lowers the total over many signals too: change, in bit/s.",
         LOWER,
         "information-signals",
         _over_signals("smooth_excitation"),
+        f"{_ONE_GAIN} The claim above shows that the gain decides.",
+        CHOSEN,
     ),
     Claim(
         "A relay cell's deflection index is negative: at 2 ms.",
         NEGATIVE,
         "currents",
         _index("relay"),
-        _OUR_CLAMP,
+        f"{_OUR_CLAMP} Unitary inward currents cannot give another sign.",
+        CONSTRUCTED,
     ),
     Claim(
         "An interneuron's deflection index is positive: at 2 ms.",
@@ -132,24 +144,37 @@ _CLAIMS: list[Claim | Untestable] = [
         _index("interneuron"),
         f"{_OUR_CLAMP} It holds only if excitation is slow or widely pooled: here four inputs of "
         "10 ms, which is our choice.",
-        calibrated=True,
+        CALIBRATED,
     ),
     Claim(
         "Perfect agreement in 36 cells bounds the accuracy for relay cells: β at p = 0.05.",
         Near(0.95, 0.005, _ROUNDING),
         FORMULA,
         _least_accuracy("relay"),
+        standing=CONSTRUCTED,
     ),
     Claim(
         "Perfect agreement in 36 cells bounds the accuracy for interneurons: α at p = 0.05.",
         Near(0.88, 0.005, _ROUNDING),
         FORMULA,
         _least_accuracy("interneuron"),
+        "The paper's formula does not give the number that it prints.",
+        CONSTRUCTED,
     ),
     Untestable(
         "The shape of a cell's currents predicts its anatomy.",
         "36 of 36 cells",
         "It needs the authors' recordings from dye-filled cells.",
+    ),
+    Untestable(
+        "Both classes of cell have concentric receptive fields, with push and pull.",
+        "alike",
+        "It needs the authors' intracellular recordings under visual stimuli.",
+    ),
+    Untestable(
+        "A linear-nonlinear model predicts the currents of both classes of cell.",
+        "alike",
+        "It needs the authors' intracellular recordings under visual stimuli.",
     ),
 ]
 CHAPTER = Chapter(INTERNEURONS, _SWEEPS, _CLAIMS)

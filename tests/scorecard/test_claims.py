@@ -4,11 +4,13 @@ The evidence is random numbers on the sweeps' real grids, so a reversed differen
 another variable gives another value. Each test lists its paper's claims in order.
 """
 
+import functools
 import zlib
 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import pearsonr
 
 from lgnjax.analysis.currents.cell_class import class_agreement
 from lgnjax.scorecard import carandini_2007, lesica_2006, martiniuc_2010, wang_2010, wang_2011
@@ -16,6 +18,15 @@ from lgnjax.scorecard.claims import FORMULA, PAIRS, Claim, Value, at
 from lgnjax.sweep.plan import Plan
 
 UP, DOWN = "up", "down"
+N_PAIRS = 6
+VARIABLES = """
+    efficacy efficacy_by_interval peak_gain_hz preferred_hz low_cutoff_hz high_cutoff_hz
+    pre_peak_gain_hz pre_preferred_hz pre_low_cutoff_hz pre_high_cutoff_hz rate_hz
+    total_information_bits_per_s information_bits_per_s information_density deflection_index
+    roc_area burst_percentage ei_ratio sharpening_index plausible transfer_ratio burst_rate_hz
+    burst_efficacy dsi_pre dsi_post dsi_burst dsi_burst_post bits_per_spike gained_bits_per_spike
+    short_synergy_percent pre_bits_per_spike pre_gained_bits_per_spike pre_short_synergy_percent
+""".split()  # noqa: SIM905
 OWN_DIMENSIONS = {
     "efficacy_by_interval": {"interval_ms": [2, 4, 40]},
     "information_bits_per_s": {"bin_ms": [1, 2, 50]},
@@ -27,34 +38,54 @@ def numbers(name, shape=()):
     return np.random.default_rng(zlib.crc32(name.encode())).uniform(1, 2, shape)
 
 
-class RandomResult:
-    def __init__(self, name, sweep):
-        self.name, self.grid = name, Plan(sweep.definition, None).coordinates
-
-    def __getitem__(self, variable):
-        grid = {**self.grid, **OWN_DIMENSIONS.get(variable.removesuffix("_sd"), {})}
-        grid = {name: list(values) for name, values in grid.items()}
-        values = numbers(self.name + variable, [len(x) for x in grid.values()])
-        return xr.DataArray(values, grid, list(grid))
+def random_result(name, sweep, quick):
+    coordinates = Plan(sweep.definition, sweep.quick if quick else None).coordinates
+    variables = {}
+    for variable in VARIABLES:
+        grid = {k: list(x) for k, x in (coordinates | OWN_DIMENSIONS.get(variable, {})).items()}
+        for each in (variable, f"{variable}_sd"):
+            values = numbers(name + each, [len(x) for x in grid.values()])
+            variables[each] = xr.DataArray(values, grid, list(grid))
+    return xr.Dataset(variables | {"plausible": variables["plausible"] > 1.4})
 
 
 class RandomPair:
+    def __init__(self, number):
+        self.number = number
+
     def get(self, name, default):
-        return float(numbers(name))
+        return float(numbers(name, N_PAIRS)[self.number])
 
 
-def evidence_for(paper):
-    results = {name: RandomResult(name, x) for name, x in paper.CHAPTER.sweeps.items()}
-    return results | {FORMULA: None, PAIRS: [RandomPair()] * 3}
+def of_pairs(name):
+    return numbers(name, N_PAIRS).mean()
+
+
+def r_of_pairs(x, y):
+    return pearsonr(numbers(x, N_PAIRS), numbers(y, N_PAIRS)).statistic
+
+
+@functools.cache
+def evidence_for(paper, quick=False):
+    results = {name: random_result(name, x, quick) for name, x in paper.CHAPTER.sweeps.items()}
+    return results | {FORMULA: None, PAIRS: [RandomPair(k) for k in range(N_PAIRS)]}
 
 
 def check(paper, *rows):
-    """A row is some words of a claim, its value, and its direction or (published, tolerance)."""
+    """A row is some words of a claim, its value, and its direction or (published, tolerance).
+
+    The value of a claim over a range is an array along that parameter.
+    """
     claims = [claim for claim in paper.CHAPTER.claims if isinstance(claim, Claim)]
     evidence = evidence_for(paper)
     for claim, (words, value, rule) in zip(claims, rows, strict=True):
         assert words in claim.text
-        assert claim.score(evidence)["measured"] == pytest.approx(float(value)), claim.text
+        row = claim.score(evidence)
+        if claim.across:
+            assert value.dims == (claim.across.parameter,)
+            assert row["range"]["measured"] == pytest.approx(value.values), claim.text
+        else:
+            assert row["measured"] == pytest.approx(float(value)), claim.text
         if rule in (UP, DOWN):
             verdicts = [claim.rule.holds(Value(x, 0.1)) for x in (-1, 0, 1)]
             assert verdicts == [rule == DOWN, False, rule == UP], claim.text
@@ -75,35 +106,40 @@ def test_carandini_2007():
         ("after 4 to 6 ms, minus that after 40", soon - late, UP),
         ("weakens the response", octaves("peak_gain_hz"), DOWN),
         ("preferred frequency", octaves("preferred_hz"), (0, 0.5)),
+        ("low cut-off", octaves("low_cutoff_hz"), (0, 0.5)),
         ("high cut-off", octaves("high_cutoff_hz"), (0, 0.5)),
-        ("Recorded cells relay", numbers("efficacy"), (0.49, 0.14)),
-        ("second of two", numbers("paired_gain"), UP),
-        ("Failed spikes", numbers("failed_interval_excess_ms"), UP),
-        ("Recorded cells keep", numbers("preferred_shift_octaves"), (0, 0.5)),
+        ("Recorded cells relay", of_pairs("efficacy"), (0.49, 0.14)),
+        ("second of two", of_pairs("paired_gain"), UP),
+        ("Failed spikes", of_pairs("failed_interval_excess_ms"), UP),
+        ("Recorded cells keep", of_pairs("preferred_shift_octaves"), (0, 0.5)),
+        ("Summation predicts", of_pairs("summation_bits"), UP),
+        ("fitted noise", r_of_pairs("peak_efficacy", "v_noise"), DOWN),
+        ("no depression", of_pairs("depression"), (0, 0.1)),
+        ("no better with depression", of_pairs("depression_gain_percent"), (0, 5)),
     )
 
 
 def test_wang_2011():
     evidence, total = evidence_for(wang_2011), "total_information_bits_per_s"
-    one, many = evidence["information"], evidence["information-signals"]
+    one, many = evidence["information-gain"], evidence["information-signals"]
     index = evidence["currents"]["deflection_index"].sel(n_pooled=4, tau_pooled_ms=10)
 
     def jagged(x):
-        return (x.sel(case="jagged_inhibition") - x.sel(case="control")).mean()
+        return x.sel(case="jagged_inhibition") - x.sel(case="control")
 
     def smooth(x):
-        return (x.sel(case="smooth_excitation") - x.sel(case="control")).mean()
+        return x.sel(case="smooth_excitation") - x.sel(case="control")
 
     bounds = class_agreement(*[["interneuron"] * 9 + ["relay"] * 27] * 2)["least_accuracy"]
     check(
         wang_2011,
         ("near 10 Hz", one["rate_hz"].sel(case="control"), (10, 2)),
         ("Jagged inhibition lowers the total information", jagged(one[total]), DOWN),
-        ("Jagged inhibition lowers the total over many", jagged(many[total]), DOWN),
+        ("Jagged inhibition lowers the total over many", jagged(many[total]).mean(), DOWN),
         ("at 50 ms", jagged(one["information_bits_per_s"].sel(bin_ms=50)), DOWN),
         ("at 2 ms", smooth(one["information_density"].sel(bin_ms=2)), DOWN),
         ("Smooth excitation lowers the total information", smooth(one[total]), DOWN),
-        ("Smooth excitation lowers the total over many", smooth(many[total]), DOWN),
+        ("Smooth excitation lowers the total over many", smooth(many[total]).mean(), DOWN),
         ("relay cell's deflection", index.sel(case="relay"), DOWN),
         ("interneuron's deflection", index.sel(case="interneuron"), UP),
         ("for relay cells", bounds["relay"], (0.95, 0.005)),
@@ -117,6 +153,9 @@ def test_lesica_2006():
     gain = area["ifb"] - area["if"]
     best = evidence["detection-gain"]["roc_area"].max("gain_ua_cm2").loc
     share, ratio = (evidence["movie"][x].loc for x in ("burst_percentage", "ei_ratio"))
+    by_threshold = evidence["detection-threshold"]["roc_area"]
+    helps = (by_threshold.sel(case="ifb") - by_threshold.sel(case="if")).sel
+    worst = evidence["movie-threshold"]["burst_percentage"].sel(case="balanced", v_rest_mv=-65) - 45
     check(
         lesica_2006,
         ("excitatory sequence at -67 mV, with ", area["ifb", "excitatory", -67], (0.8, 0.058)),
@@ -125,30 +164,78 @@ def test_lesica_2006():
         ("inhibitory sequence at -50 mV, without", area["if", "inhibitory", -50], (0.56, 0.06)),
         ("excitatory sequence at -50 mV", gain.loc["excitatory", -50], (0, 0.058)),
         ("inhibitory sequence at -67 mV", gain.loc["inhibitory", -67], (0, 0.058)),
-        ("biphasic sequence at -60 mV", gain.loc["biphasic", -60], UP),
+        ("excitatory sequence at -67 mV", helps(sequence="excitatory", v_rest_mv=-67), UP),
+        ("inhibitory sequence at -50 mV", helps(sequence="inhibitory", v_rest_mv=-50), UP),
+        ("biphasic sequence at -60 mV", helps(sequence="biphasic", v_rest_mv=-60), UP),
         ("from -60 to -50 mV", gain.loc["biphasic", -50] - gain.loc["biphasic", -60], DOWN),
         ("with bursts minus without", best["ifb"] - best["if"], UP),
         ("at -65 mV", share[-65], (45, 8)),
         ("at -63 mV", share[-63], (23, 8)),
         ("at -60 mV", share[-60], (13, 8)),
+        ("largest error", worst, (0, 8)),
         ("percentage from -65 to -60", share[-60] - share[-65], DOWN),
         ("E/I ratio from -65 to -60", ratio[-60] - ratio[-65], DOWN),
+        ("E/I ratio follows", r_of_pairs("burst_percentage", "ei_ratio"), UP),
+        ("normalised average", r_of_pairs("burst_percentage", "normalized_ei_ratio"), UP),
     )
 
 
 def test_martiniuc_2010():
     evidence = evidence_for(martiniuc_2010)
-    cells, threshold, membrane, interval = (
-        evidence[f"sharpening{x}"]["sharpening_index"].sel
-        for x in ("", "-threshold", "-membrane", "-interval")
+    threshold, membrane, interval, synapse = (
+        evidence[f"sharpening-{x}"]["sharpening_index"].sel
+        for x in ("threshold", "membrane", "interval", "synapse")
     )
-    bursts = evidence["sharpening"]["burst_rate_hz"].sel(g_exc_us=0.1).loc
+    cells = evidence["sharpening-population"].transpose("case", "g_exc_us", ...)
+    index, bursts = cells["sharpening_index"], cells["burst_rate_hz"].sel(g_exc_us=0.1)
+    kept, zeroed = index.where(cells["plausible"]), index * cells["plausible"]
+    best, width = kept.max("g_exc_us"), 0.01 * cells["plausible"].sum("g_exc_us")
+    tuning = (cells["dsi_burst"] - cells["dsi_pre"]).sel(g_exc_us=0.1).mean("input_rate_hz").loc
+    caused = (cells["dsi_burst_post"] - cells["dsi_post"]).mean("input_rate_hz").loc
+    efficacy = cells["burst_efficacy"].where(cells["plausible"]).max("g_exc_us").loc
+    twins = (kept.loc["on_off"] - kept.loc["poisson"]).mean("g_exc_us")
+    dead = evidence["sharpening-dead-time"]
+    two = evidence["sharpening-two-inputs"].transpose("case", ...)
+    weak, strong = (two.isel(g_exc_us=k, g_exc_2_us=k) for k in (4, 8))
+    opposed = weak["sharpening_index"].loc["opposite"] - weak["sharpening_index"].loc["same"]
+
+    def weakest(result, **labels):
+        return result["plausible"].sel(labels).idxmax("g_exc_us")
+
+    slower = weakest(dead, poisson_dead_time_ms=20) - weakest(dead, poisson_dead_time_ms=2)
+    inhibited, control = (
+        weakest(evidence["sharpening-synapse"], case=x) for x in ("inhibition", "control")
+    )
+    change = (synapse(g_exc_us=0.05) - synapse(g_exc_us=0.05, case="control")).loc
     check(
         martiniuc_2010,
-        ("ON-OFF cell at 0.05 µS", cells(case="on_off", g_exc_us=0.05), (1.3, 0.2)),
-        ("ON-OFF cell at 0.1 µS", cells(case="on_off", g_exc_us=0.1), (1.11, 0.06)),
-        ("ON-OFF cell at 0.12 µS", cells(case="on_off", g_exc_us=0.12), (0.97, 0.02)),
-        ("ON cell at 0.07 µS", cells(case="on", g_exc_us=0.07), (1.11, 0.2)),
+        ("even a Poisson train", index.loc["poisson", 0.1] - 1, UP),
+        ("ON-OFF cells at 0.05 µS", zeroed.loc["on_off", 0.05].mean(), (1.3, 0.2)),
+        ("ON-OFF cells at 0.1 µS", zeroed.loc["on_off", 0.1].mean(), (1.11, 0.06)),
+        ("ON-OFF cells at 0.12 µS", index.loc["on_off", 0.12].mean(), (0.97, 0.02)),
+        ("ON cells at 0.07 µS", zeroed.loc["on", 0.07].mean(), (1.11, 0.2)),
+        ("Poisson trains at 0.06 µS", zeroed.loc["poisson", 0.06].mean(), (0.53, 0.69)),
+        ("Highest sharpening index", best.loc["poisson"].mean(), (1.39, 0.22)),
+        ("The more a cell bursts", xr.corr(bursts, best), UP),
+        ("more than ON cells", (best.loc["on_off"] - best.loc["on"]).mean(), UP),
+        ("more than their Poisson", twins.mean(), UP),
+        ("wider range", (width.loc["on_off"] - width.loc["poisson"]).mean(), UP),
+        ("ON-OFF cells are better tuned", tuning["on_off"], UP),
+        ("ON cells are less tuned", tuning["on"], DOWN),
+        ("Poisson trains are less tuned", tuning["poisson"], DOWN),
+        ("ON-OFF cells cause at 0.06 µS is better", caused["on_off", 0.06], UP),
+        ("ON-OFF cells cause at 0.1 µS is better", caused["on_off", 0.1], UP),
+        ("Poisson trains cause at 0.1 µS is less", caused["poisson", 0.1], DOWN),
+        ("efficacy of ON-OFF", efficacy["on_off"].mean(), (0.45, 0.25)),
+        ("efficacy of Poisson", efficacy["poisson"].mean(), (0.12, 0.06)),
+        ("second of ON-OFF cells", bursts.loc["on_off"].mean(), (2.29, 0.9)),
+        ("second of ON cells", bursts.loc["on"].mean(), (0.07, 0.06)),
+        ("dead time of 2 ms", bursts.loc["poisson"], (0.54, 0.15)),
+        ("of 5 ms", dead["burst_rate_hz"].sel(poisson_dead_time_ms=5, g_exc_us=0.1), UP),
+        ("from 2 to 20 ms", slower, UP),
+        ("Inhibition", inhibited - control, UP),
+        ("Longer EPSPs", change["long_epsp"], DOWN),
+        ("more selective cell", change["selective"], DOWN),
         ("-51 mV", threshold(v_thresh_mv=-51), (1.1, 0.12)),
         ("-39 mV", threshold(v_thresh_mv=-39), (1.58, 0.12)),
         ("of 6 ms", membrane(tau_m_ms=6), (1.58, 0.11)),
@@ -156,9 +243,8 @@ def test_martiniuc_2010():
         ("5 ms, with an input DSi of 0.49", interval(tau_ms=5, input_dsi=0.49), (1.47, 0.1)),
         ("200 ms, with an input DSi of 0.49", interval(tau_ms=200, input_dsi=0.49), (1.06, 0.1)),
         ("5 ms, with an input DSi of 0.72", interval(tau_ms=5, input_dsi=0.72), (1.06, 0.1)),
-        ("ON-OFF cell", bursts["on_off"], (2.29, 0.9)),
-        ("ON cell", bursts["on"], (0.07, 0.06)),
-        ("Poisson train", bursts["poisson"], (0.54, 0.15)),
+        ("opposite preference", opposed, DOWN),
+        ("excess over 0.7", strong["transfer_ratio"].loc["same"] - 0.7, UP),
     )
 
 
@@ -174,16 +260,35 @@ def test_wang_2010():
         ("gains a feature", change("isi", "gained_bits_per_spike"), UP),
         ("more independent", change("isi", "short_synergy_percent"), DOWN),
         ("Random thinning", change("null", "bits_per_spike"), (0, 0.1)),
-        ("recorded thalamic spike", numbers("bits_rise"), UP),
-        ("about the presynaptic feature", numbers("presynaptic_bits_rise"), UP),
-        ("more of the gained feature", numbers("gained_bits_rise"), UP),
-        ("presynaptic feature is separable", numbers("presynaptic_separable_percent"), (89, 7)),
-        ("gained feature is separable", numbers("gained_separable_percent"), (72, 14)),
-        ("in space than in time", numbers("spatial_r2_excess"), UP),
-        ("further back", numbers("extent_rise_ms"), UP),
-        ("in the joint space", numbers("pre_synergy_percent"), UP),
-        ("carry the gained feature", numbers("pre_gained_synergy_bits"), UP),
+        ("number of dimensions", of_pairs("post_dimensions"), (1, 0.5)),
+        ("recorded thalamic spike", of_pairs("bits_rise"), UP),
+        ("about the presynaptic feature", of_pairs("presynaptic_bits_rise"), UP),
+        ("more of the gained feature", of_pairs("gained_bits_rise"), UP),
+        ("presynaptic feature is separable", of_pairs("presynaptic_separable_percent"), (89, 7)),
+        ("gained feature is separable", of_pairs("gained_separable_percent"), (72, 14)),
+        ("in space than in time", of_pairs("spatial_r2_excess"), UP),
+        ("further back", of_pairs("extent_rise_ms"), UP),
+        ("no wider", of_pairs("width_rise_octaves"), (0, 0.25)),
+        ("in the joint space", of_pairs("pre_synergy_percent"), UP),
+        ("carry the gained feature", of_pairs("pre_gained_synergy_bits"), UP),
+        ("presynaptic feature too", of_pairs("pre_presynaptic_synergy_bits"), UP),
+        ("thalamic spikes are independent", of_pairs("post_synergy_percent"), (0, 5)),
+        ("more independent than retinal", of_pairs("synergy_size_rise_percent"), DOWN),
+        ("On recorded pairs, the interval", of_pairs("isi_bits_rise"), UP),
+        ("predicts the bits", of_pairs("isi_presynaptic_error_bits"), (0, 0.1)),
+        ("captures the gained", of_pairs("isi_gained_percent"), (100, 50)),
+        ("those of random thinning", of_pairs("isi_synergy_size_rise_percent"), DOWN),
     )
+
+
+@pytest.mark.parametrize(
+    "paper", [carandini_2007, lesica_2006, martiniuc_2010, wang_2010, wang_2011]
+)
+def test_a_quick_run_holds_the_points_that_the_claims_read(paper):
+    for claim in paper.CHAPTER.claims:
+        row = claim.score(evidence_for(paper, quick=True))
+        assert row["reason"]
+        assert (row["measured"] is not None) == isinstance(claim, Claim), claim.text
 
 
 def test_a_value_is_read_with_its_own_sd():

@@ -1,11 +1,11 @@
 """The verdicts of the manual's ``lgnjax reproduce --quick``."""
 
 import json
+from itertools import compress
 
 import pytest
 
 DIFFER = [
-    "Smooth excitation lowers the total information",
     "Smooth excitation lowers the total over many signals too",
     "Perfect agreement in 36 cells bounds the accuracy for interneurons",
     "ROC area for the excitatory sequence at -67 mV, without bursts.",
@@ -13,8 +13,38 @@ DIFFER = [
     "Percentage of spikes in bursts at -65 mV, under a movie.",
     "Percentage of spikes in bursts at -63 mV, under a movie.",
     "Percentage of spikes in bursts at -60 mV, under a movie.",
-    "Sharpening index of an ON cell at 0.07 µS.",
+    "The more a cell bursts, the more it is sharpened",
+    "ON-OFF cells are sharpened more than ON cells",
+    "ON-OFF cells are sharpened more than their Poisson trains",
+    "The bursts of ON cells are less tuned than their spikes",
+    "The bursts of Poisson trains are less tuned than their spikes",
+    "The output that the bursts of ON-OFF cells cause at 0.06 µS is better tuned than all out",
+    "A Poisson train with a dead time of 5 ms still bursts",
+    "With two inputs of 0.08 µS the transfer ratio is implausibly high",
 ]
+HOLD_ONLY_AT = {
+    "Smooth excitation lowers the density in the millisecond range": [1.0, 1.25],
+    "Smooth excitation lowers the total information": [1.25],
+    "Another threshold gives all three percentages": [-39.0],
+    "Bursts per second of a Poisson train with a dead time of 2 ms.": [25.0, 30.0, 40.0],
+}
+COUNTS = {
+    "agrees": 59,
+    "differs": 15,
+    "not_testable": 35,
+    "agrees_independent": 10,
+    "agrees_calibrated": 29,
+    "agrees_chosen_value": 11,
+    "agrees_by_construction": 9,
+    "differs_independent": 6,
+    "differs_calibrated": 3,
+    "differs_chosen_value": 4,
+    "differs_by_construction": 2,
+}
+
+
+def start(claim):
+    return claim["claim"].partition(":")[0][:88]
 
 
 @pytest.mark.manual
@@ -22,9 +52,11 @@ def test_the_verdicts_are_those_that_the_manual_gives(cli):
     outcome = cli("reproduce", "--quick", "--json")
     assert outcome.status == 0
     scorecard = json.loads(outcome.stdout)
-    differ = [
-        x["claim"].partition(":")[0] for x in scorecard["claims"] if x["verdict"] == "differs"
-    ]
-    assert differ == DIFFER
-    counts = scorecard["counts"]
-    assert (counts["agrees"], counts["not_testable"]) == (39, 18)
+    assert [start(x) for x in scorecard["claims"] if x["verdict"] == "differs"] == DIFFER
+    partly = {
+        start(x): list(compress(x["range"]["values"], x["range"]["holds"]))
+        for x in scorecard["claims"]
+        if x["range"] and not all(x["range"]["holds"])
+    }
+    assert partly == HOLD_ONLY_AT
+    assert scorecard["counts"] == COUNTS

@@ -1,15 +1,29 @@
 import json
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import linregress
 
 import lgnjax
 from lgnjax.scorecard import carandini_2007, martiniuc_2010, pairs, run, wang_2011
-from lgnjax.scorecard.claims import FORMULA, HIGHER, LOWER, PAIRS, Claim, Near, Value, mean_of
-from lgnjax.scorecard.pairs import find_pairs, measure_pair
+from lgnjax.scorecard.claims import (
+    HIGHER,
+    LOWER,
+    PAIRS,
+    Across,
+    Claim,
+    Near,
+    Value,
+    correlation,
+    mean_of,
+)
+from lgnjax.scorecard.measures import measures
+from lgnjax.scorecard.pairs import find_pairs, stored_analyses
+from lgnjax.scorecard.text import count_verdicts, headline, range_text
 
 NEAR = Near(1.0, 0.25, "a reason")
 
@@ -45,32 +59,51 @@ def test_errors_propagate():
     assert (shift.value, shift.sd) == pytest.approx((drawn.mean(), drawn.std()), rel=0.02)
 
 
-@pytest.mark.parametrize("quick", [False, True])
-def test_every_sweep_is_valid_and_holds_the_points_that_its_claims_read(quick):
-    from lgnjax.sweep.plan import Plan
+def test_a_correlation_is_clear_where_the_t_test_is():
+    x, y = np.random.default_rng(0).normal(size=(2, 12))
+    found, fitted = correlation([*x, math.nan], [*(x + y), 1], "cells"), linregress(x, x + y)
+    assert found.value == pytest.approx(fitted.rvalue)
+    assert found.value / found.sd == pytest.approx(fitted.slope / fitted.stderr)
+    assert not correlation(x[:4], y[:4], "cells").is_known
+    assert not correlation(x, 0 * y, "cells").is_known
 
-    class Anything(dict):
-        """Noise on the sweep's real grid, and on the experiments' own dimensions."""
 
-        def __missing__(self, name):
-            own = {"interval_ms": [4, 40]} if "by_interval" in name else {}
-            own |= {"bin_ms": [2, 50]} if name.startswith("information") else {}
-            coords = {**self["grid"], **own}
-            values = 1 + np.random.default_rng(0).random([len(x) for x in coords.values()])
-            return xr.DataArray(values, coords, list(coords))
+@pytest.mark.parametrize(
+    ("effects", "verdict", "standing", "shown", "words"),
+    [
+        ([1, 2, 3, 4], "agrees", "independent", 2, "every gain from 0.5 to 2"),
+        ([-1, -2, 0, -4], "differs", "independent", -2, "no gain from 0.5 to 2"),
+        ([-1, -2, 3, 4], "agrees", "chosen_value", 3, "gain 1.25 to 2, of 0.5 to 2"),
+        ([1, math.nan, -3, 4], "agrees", "chosen_value", 1, "gain 0.5 and 2, of 0.5 to 2"),
+    ],
+)
+def test_a_claim_over_a_range(effects, verdict, standing, shown, words):
+    result = xr.Dataset({"x": ("gain", effects)}, {"gain": [0.5, 1, 1.25, 2]})
+    claim = Claim(
+        "text", HIGHER, "s", lambda x: Value(float(x["x"]), 0.1), across=Across("gain", 1)
+    )
+    row = claim.score({"s": result})
+    assert (row["verdict"], row["standing"], row["measured"]) == (verdict, standing, shown)
+    assert range_text(row["range"]) == f"holds at {words}"
+    json.dumps(row, allow_nan=False)
+    assert replace(claim, standing="calibrated").score({"s": result})["calibrated"]
 
-    n_scored = 0
-    for chapter in run.CHAPTERS:
-        evidence = {FORMULA: None}
-        for name, sweep in chapter.sweeps.items():
-            plan = Plan(sweep.definition, sweep.quick if quick else None)
-            evidence[name] = Anything(grid={k: list(x) for k, x in plan.coordinates.items()})
-        for claim in chapter.claims:
-            row = claim.score(evidence)
-            assert row["reason"]
-            assert (row["measured"] is None) == (getattr(claim, "source", PAIRS) == PAIRS)
-            n_scored += row["measured"] is not None
-    assert n_scored >= 25
+
+def test_the_headline_counts_independent_predictions_alone():
+    rows = [
+        Claim("text", HIGHER, "s", lambda x: x, standing=standing).score({"s": Value(effect)})
+        for standing, effects in {
+            "independent": [1, 1, 1, -1, -1, math.nan],
+            "calibrated": [1, 1, -1],
+            "chosen_value": [1],
+            "by_construction": [1],
+        }.items()
+        for effect in effects
+    ]
+    counts = count_verdicts(rows)
+    assert (counts["agrees"], counts["agrees_calibrated"], counts["differs"]) == (7, 2, 3)
+    assert headline(counts).startswith("Of 5 independent predictions, 3 agree and 2 differ.")
+    assert headline(counts).endswith("(4 agree, 1 differ), or are not testable (1).")
 
 
 def test_the_other_signals_drive_the_bundled_cases():
@@ -79,6 +112,7 @@ def test_the_other_signals_drive_the_bundled_cases():
     paper, others = (
         Plan(wang_2011.CHAPTER.sweeps[x].definition) for x in ("information", "information-signals")
     )
+    assert Plan("information-gain", {"grid.gain": [1.0]}).sweep.models() == paper.sweep.models()
     assert others.sweep.models() == paper.sweep.models()
     assert others.sweep.filled_in["cases"] == paper.sweep.filled_in["cases"]
 
@@ -105,7 +139,14 @@ def test_the_command_on_a_part_of_the_claims(cli, tmp_path, monkeypatch):
         martiniuc_2010.CHAPTER._replace(sweeps=sweeps),
     ]
     monkeypatch.setattr(run, "CHAPTERS", chapters)
-    shares = _write_pairs(tmp_path / "data")
+    shares, fitted = _write_pairs(tmp_path / "data"), []
+
+    def fit_facts(relay):
+        fitted.append(relay)
+        fit = {"bits_per_spike": 0.5, "parameters": {"v_noise": 0.1, "depression": 0.4}}
+        return {"plain": fit, "depressing": fit}
+
+    monkeypatch.setattr(pairs, "fit_facts", fit_facts)
 
     outcome = cli("reproduce", "--quick", "--json", "--data", "data", "-o", "out")
     assert outcome.status == 0
@@ -125,7 +166,12 @@ def test_the_command_on_a_part_of_the_claims(cli, tmp_path, monkeypatch):
     assert find("under 5 ms, with an input DSi of 0.49")["measured"] == index
     page = (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
     assert page.count('class="tag agrees"') == scorecard["counts"]["agrees"] > 0
-    assert page.count("data:image/png") == 1
+    assert page.count("data:image/png") == 2
+    assert headline(scorecard["counts"]) in page
+    assert find("no depression")["verdict"] == "differs"
+
+    resumed = cli("reproduce", "--quick", "--json", "--data", "data", "-o", "out")
+    assert (json.loads(resumed.stdout), len(fitted)) == (scorecard, 3)
 
     again = cli("reproduce", "--quick", "-o", "out")
     assert "nothing was run" in again.stderr
@@ -142,7 +188,30 @@ def test_a_folder_without_pairs_is_refused_before_any_work(cli, tmp_path):
 def test_a_damaged_pair_is_left_out_with_a_warning(tmp_path):
     (file := tmp_path / "a_msequence.mat").write_bytes(b"\0" * 200)
     with pytest.warns(lgnjax.LgnjaxWarning, match="left out of all claims"):
-        assert measure_pair(file, "retina", "lgn", 3) == {}
+        assert measures(stored_analyses(file, "retina", "lgn", 3, tmp_path / "out")) == {}
+    with pytest.warns(lgnjax.LgnjaxWarning, match="left out of all claims"):
+        stored_analyses(file, "retina", "lgn", 3, tmp_path / "out")
+
+
+def test_stored_analyses_are_reused_only_for_the_same_recording_and_window(tmp_path, monkeypatch):
+    calls = []
+
+    def analyze(*arguments):
+        calls.append(arguments)
+        return {"problems": [], "curve": np.array([len(calls), np.nan])}
+
+    def stored(window_pixels=3, force=False):
+        return stored_analyses(file, "a", "b", window_pixels, tmp_path, force)["curve"][0]
+
+    monkeypatch.setattr(pairs, "analyze_pair", analyze)
+    (file := tmp_path / "pair.csv").write_text("1")
+    assert [stored(), stored(), stored(5), stored(5, force=True)] == [1, 1, 2, 3]
+    file.write_text("2")
+    assert stored(5) == 4
+    (tmp_path / "pair.csv.json").write_text("my notes")
+    with pytest.raises(lgnjax.InputError, match="lgnjax did not write it"):
+        stored()
+    assert stored(force=True) == 5
 
 
 def test_the_bits_of_a_repeated_stimulus_are_those_of_unseen_frames():
@@ -154,15 +223,19 @@ def test_the_bits_of_a_repeated_stimulus_are_those_of_unseen_frames():
     post = onsets_s[locked] + 0.025
     relay = SimpleNamespace(pre=pre, post=post, lag_ms=0)
     with pytest.warns(lgnjax.LgnjaxWarning):
-        measures = pairs._recoding(relay, lgnjax.Stimulus(frames, onsets_s), 3)
-    assert abs(measures["gained_bits_rise"]) < 0.03
+        facts = pairs.recoding_facts(relay, lgnjax.Stimulus(frames, onsets_s), 3, models=False)
+    assert abs(measures({"recoding": facts})["gained_bits_rise"]) < 0.03
 
 
-def test_a_real_pair_gives_every_measure_that_the_claims_read(recordings, expected):
-    name = "pairs/20150429_214_msequence-000.mat"
-    measures = measure_pair(recordings / name, *find_pairs(recordings)[recordings / name], 3)
-    assert measures["efficacy"] == pytest.approx(expected.loc[name, "efficacy"], abs=0.01)
+@pytest.mark.manual
+def test_a_real_pair_gives_every_measure_that_the_claims_read(recordings, expected, tmp_path):
+    file = recordings / (name := "pairs/20150429_214_msequence-000.mat")
+    found = measures(stored_analyses(file, *find_pairs(recordings)[file], 3, tmp_path))
+    assert found["efficacy"] == pytest.approx(expected.loc[name, "efficacy"], abs=0.01)
+    numbers = {name: x for name, x in found.items() if np.ndim(x) == 0}
+    scaled = [{name: k * x for name, x in numbers.items()} for k in range(1, 6)]
     for chapter in run.CHAPTERS:
         for claim in chapter.claims:
             if getattr(claim, "source", None) == PAIRS:
-                assert claim.score({PAIRS: [measures] * 3})["measured"] is not None, claim.text
+                assert claim.score({PAIRS: scaled})["measured"] is not None, claim.text
+        assert chapter.pairs_figure is None or chapter.pairs_figure([found])

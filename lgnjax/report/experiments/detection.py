@@ -12,6 +12,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from lgnjax.report.grids import draw_variable
 from lgnjax.report.points import is_number, label, swept
+from lgnjax.report.ranges import detection_threshold_figure
 from lgnjax.report.style import COLOURS, colours, log_axis, new_figure
 
 _PAPER = {"snr": 0.5, "gain_ua_cm2": 3.0}  # examples come from the nearest swept values
@@ -21,6 +22,8 @@ _S0, _S1 = "0.55", COLOURS[4]
 
 
 def draw(result: xr.Dataset) -> Figure:
+    if set(swept(result)) == {"case", "sequence", "v_threshold_mv", "v_rest_mv"}:
+        return detection_threshold_figure(result)
     columns = list(_along(result, "sequence"))
     definition = json.loads(result.attrs["definition"])
     first_case: dict[str, Any] = next(iter(definition.get("cases", {}).values()), {})

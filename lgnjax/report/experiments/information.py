@@ -8,11 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import sample_points
+from lgnjax.report.points import sample_points, swept
+from lgnjax.report.ranges import gain_figure
 from lgnjax.report.style import colours, log_axis, new_figure
 
 
 def draw(result: xr.Dataset) -> Figure:
+    if set(swept(result)) == {"case", "gain"} and "control" in result["case"]:
+        return gain_figure(result)
     points = sample_points(result, 4)
     with new_figure(10, 4.4 + 0.9 * len(points)) as figure:
         rows = figure.add_gridspec(2, height_ratios=[1.4 + 0.9 * len(points), 3])

@@ -6,11 +6,14 @@ from matplotlib.figure import Figure, SubFigure
 
 from lgnjax.report.curves import draw_average
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import sample_points
+from lgnjax.report.points import sample_points, swept
+from lgnjax.report.ranges import burst_threshold_figure
 from lgnjax.report.style import BURST, colours, new_figure
 
 
 def draw(result: xr.Dataset) -> Figure:
+    if set(swept(result)) - {"case"} == {"v_threshold_mv", "v_rest_mv"}:
+        return burst_threshold_figure(result)
     points = sample_points(result, 5)
     with new_figure(13, 7.5) as figure:
         left, right = figure.subfigures(1, 2, squeeze=False)[0]

@@ -9,6 +9,7 @@ from lgnjax.analysis.direction.sharpening import PLAUSIBLE
 from lgnjax.report.curves import polar_curve
 from lgnjax.report.grids import MOST_LINES, cell_edges, draw_variable, place
 from lgnjax.report.points import label, sample_planes, swept
+from lgnjax.report.ranges import population_figure
 from lgnjax.report.style import COLOURS, colours, new_figure
 
 _MOST_PLANES = 4
@@ -18,6 +19,8 @@ _OUTLINE = "#D55E00"
 
 def draw(result: xr.Dataset) -> Figure:
     """A row for each plane of the sweep: sharpening, transfer, bursts and some tuning curves."""
+    if set(swept(result)) == {"case", "input_rate_hz", "g_exc_us"}:
+        return population_figure(result)
     ran = result["status"].isin(["ok", "silent"]).values
     kinds = {"synthetic" if x else "recorded" for x in result["synthetic"].values[ran]}
     source = f"{' and '.join(sorted(kinds))} input".capitalize()
