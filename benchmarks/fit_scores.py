@@ -22,6 +22,7 @@ from lgnjax import SpikeTrain, fit_pair, read_recording
 PUBLISHED = pd.read_csv(Path(__file__).with_name("published_scores.csv"), comment="#", index_col=0)
 HEADINGS = ("pub. isi", "pub. retinal", "pub. combined")
 YARDSTICK = {"isi": 0, "isi2": 0, "summation": 1, "glm": 2, "adaptive": 2, "bursting": 2}
+MODELS = ("isi", "summation", "glm", "adaptive", "bursting")
 TIMED = "pairs/20150429_214_msequence-000.mat"
 
 
@@ -72,7 +73,7 @@ def print_times(folder: Path, models: list[str]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--models", nargs="+", default=["isi", "summation", "glm", "adaptive"])
+    parser.add_argument("--models", nargs="+", default=list(MODELS))
     parser.add_argument("--only", choices=["scores", "times"])
     parser.add_argument("--shuffle", action="store_true", help="permute the relay status first")
     arguments = parser.parse_args()
