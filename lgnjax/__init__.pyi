@@ -68,6 +68,7 @@ from .models.base import fires as fires
 from .models.binary import Isi as Isi
 from .models.binary import Isi2 as Isi2
 from .models.binary import Null as Null
+from .models.bursting import Bursting as Bursting
 from .models.conductance import Conductance as Conductance
 from .models.eif import EIF as EIF
 from .models.ifb import IFB as IFB
