@@ -40,7 +40,10 @@ _ZEROS = (
     "As in the paper, a cell whose transfer ratio is implausible counts as zero. How many do "
     "depends on the cells' firing rates, which are our choice."
 )
-_SYNTHETIC = "Our cells are synthetic, so this tests the thesis and not the rabbit's cells."
+_CEILING = (
+    "An index is at most 1 over the input's DSi, so the less selective ON cells have more room. "
+    f"{_SHAPED}"
+)
 _TUNED_BURSTS = "The generator was shaped so that bursts are better tuned than spikes."
 _CHANCE_BURSTS = (
     "The sign depends on the firing rate. Chance bursts grow faster than the rate, until the "
@@ -56,7 +59,7 @@ def _of_cells(
     text: str,
     rule: Near | Sign,
     measure: PerCell,
-    note: str = _SYNTHETIC,
+    note: str,
     standing: Standing = INDEPENDENT,
 ) -> Claim:
     return Claim(
@@ -108,7 +111,7 @@ def _caused_tuning(case: str, g_exc_us: float, rule: Sign) -> Claim:
         f"{'better' if rule.sign > 0 else 'less'} tuned than all output: difference in DSi.",
         rule,
         lambda x: (x["dsi_burst_post"] - x["dsi_post"]).sel(case=case, g_exc_us=g_exc_us),
-        *((_TUNED_BURSTS, CALIBRATED) if case == "on_off" else (_SYNTHETIC, INDEPENDENT)),
+        *((_TUNED_BURSTS, CALIBRATED) if case == "on_off" else (_CHANCE_BURSTS, CHOSEN)),
     )
 
 
@@ -120,6 +123,11 @@ def _burst_efficacy(case: str, rule: Near, note: str, standing: Standing) -> Cla
         note,
         standing,
     )
+
+
+def _burst_efficacy_change(result: xr.Dataset) -> xr.DataArray:
+    efficacy = result["burst_efficacy"].sel(case="on_off")
+    return efficacy.sel(g_exc_us=0.1) - efficacy.sel(g_exc_us=0.05)
 
 
 def _weakest(result: xr.Dataset, **labels: Any) -> Value:
@@ -247,27 +255,39 @@ _CLAIMS: list[Claim | Untestable] = [
         POSITIVE,
         _POPULATION,
         lambda x: correlation(x["burst_rate_hz"].sel(g_exc_us=0.1), _best(x), "cells"),
-        _SYNTHETIC,
+        _CEILING,
+        CALIBRATED,
     ),
     _of_cells(
         "ON-OFF cells are sharpened more than ON cells: difference in highest index.",
         HIGHER,
         _on_off_minus("on", _best),
-        "Our ON cells fire regularly, so few of their intervals are short in other directions.",
+        _CEILING,
+        CALIBRATED,
+    ),
+    _of_cells(
+        "ON-OFF cells reach a higher index than their Poisson trains: difference in highest index.",
+        HIGHER._replace(published="1.41 against 1.39"),
+        _on_off_minus("poisson", _best),
+        _SHAPED,
+        CALIBRATED,
     ),
     _of_cells(
         "ON-OFF cells are sharpened more than their Poisson trains: difference in index, at the "
         "synapses that are plausible for both.",
         HIGHER,
         _against_poisson_twin,
-        "The paper's means favour the ON-OFF cells, but count implausible trains as zero.",
+        "The paper's means favour the ON-OFF cells, but count implausible trains as zero. "
+        f"{_SHAPED}",
+        CALIBRATED,
     ),
     _of_cells(
         "ON-OFF cells are sharpened over a wider range of synapses than their Poisson trains: "
         "difference, in µS.",
         HIGHER,
         _on_off_minus("poisson", _range_us),
-        "Bursts keep the transfer ratio plausible at weak synapses.",
+        f"Bursts keep the transfer ratio plausible at weak synapses. {_SHAPED}",
+        CALIBRATED,
     ),
     _burst_tuning("on_off", HIGHER, _TUNED_BURSTS, CALIBRATED),
     _burst_tuning("on", LOWER, _CHANCE_BURSTS, CHOSEN),
@@ -277,6 +297,13 @@ _CLAIMS: list[Claim | Untestable] = [
     _caused_tuning("poisson", 0.1, LOWER),
     _burst_efficacy(
         "on_off", within_sd(0.45, 0.25), "The generator was set to the burst rate.", CALIBRATED
+    ),
+    _of_cells(
+        "A stronger synapse lowers the burst efficacy of ON-OFF cells: change from 0.05 to 0.1 µS.",
+        LOWER,
+        _burst_efficacy_change,
+        _SHAPED,
+        CALIBRATED,
     ),
     _burst_efficacy(
         "poisson", within_sd(0.12, 0.06), "It follows from the firing rates that we chose.", CHOSEN

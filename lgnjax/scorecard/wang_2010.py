@@ -118,6 +118,7 @@ _CLAIMS = [
         PAIRS,
         over_pairs("presynaptic_separable_percent"),
         _WINDOW,
+        CHOSEN,
     ),
     Claim(
         "The gained feature is separable in space and time: % of its variance.",
@@ -125,6 +126,7 @@ _CLAIMS = [
         PAIRS,
         over_pairs("gained_separable_percent"),
         _WINDOW,
+        CHOSEN,
     ),
     Claim(
         "The two features are more alike in space than in time: difference in r².",
@@ -172,7 +174,8 @@ _CLAIMS = [
         _NO_SYNERGY,
         PAIRS,
         over_pairs("post_synergy_percent"),
-        f"A mean near zero can hide cells on both sides of it. {_SEEN}",
+        f"A mean near zero can hide cells on both sides of it, and the retinal mean is as near. "
+        f"{_SEEN}",
     ),
     Claim(
         "Thalamic spikes are more independent than retinal ones: change in the size of the "

@@ -193,6 +193,7 @@ def test_martiniuc_2010():
     tuning = (cells["dsi_burst"] - cells["dsi_pre"]).sel(g_exc_us=0.1).mean("input_rate_hz").loc
     caused = (cells["dsi_burst_post"] - cells["dsi_post"]).mean("input_rate_hz").loc
     efficacy = cells["burst_efficacy"].where(cells["plausible"]).max("g_exc_us").loc
+    by_bursts = cells["burst_efficacy"].loc["on_off"]
     twins = (kept.loc["on_off"] - kept.loc["poisson"]).mean("g_exc_us")
     dead = evidence["sharpening-dead-time"]
     two = evidence["sharpening-two-inputs"].transpose("case", ...)
@@ -218,6 +219,7 @@ def test_martiniuc_2010():
         ("Highest sharpening index", best.loc["poisson"].mean(), (1.39, 0.22)),
         ("The more a cell bursts", xr.corr(bursts, best), UP),
         ("more than ON cells", (best.loc["on_off"] - best.loc["on"]).mean(), UP),
+        ("reach a higher index", (best.loc["on_off"] - best.loc["poisson"]).mean(), UP),
         ("more than their Poisson", twins.mean(), UP),
         ("wider range", (width.loc["on_off"] - width.loc["poisson"]).mean(), UP),
         ("ON-OFF cells are better tuned", tuning["on_off"], UP),
@@ -227,6 +229,7 @@ def test_martiniuc_2010():
         ("ON-OFF cells cause at 0.1 µS is better", caused["on_off", 0.1], UP),
         ("Poisson trains cause at 0.1 µS is less", caused["poisson", 0.1], DOWN),
         ("efficacy of ON-OFF", efficacy["on_off"].mean(), (0.45, 0.25)),
+        ("lowers the burst efficacy", (by_bursts.loc[0.1] - by_bursts.loc[0.05]).mean(), DOWN),
         ("efficacy of Poisson", efficacy["poisson"].mean(), (0.12, 0.06)),
         ("second of ON-OFF cells", bursts.loc["on_off"].mean(), (2.29, 0.9)),
         ("second of ON cells", bursts.loc["on"].mean(), (0.07, 0.06)),

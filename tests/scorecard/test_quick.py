@@ -19,6 +19,7 @@ DIFFER = [
     "The bursts of ON cells are less tuned than their spikes",
     "The bursts of Poisson trains are less tuned than their spikes",
     "The output that the bursts of ON-OFF cells cause at 0.06 µS is better tuned than all out",
+    "A stronger synapse lowers the burst efficacy of ON-OFF cells",
     "A Poisson train with a dead time of 5 ms still bursts",
     "With two inputs of 0.08 µS the transfer ratio is implausibly high",
 ]
@@ -29,15 +30,15 @@ HOLD_ONLY_AT = {
     "Bursts per second of a Poisson train with a dead time of 2 ms.": [25.0, 30.0, 40.0],
 }
 COUNTS = {
-    "agrees": 59,
-    "differs": 15,
+    "agrees": 60,
+    "differs": 16,
     "not_testable": 35,
-    "agrees_independent": 10,
-    "agrees_calibrated": 29,
-    "agrees_chosen_value": 11,
+    "agrees_independent": 8,
+    "agrees_calibrated": 31,
+    "agrees_chosen_value": 12,
     "agrees_by_construction": 9,
-    "differs_independent": 6,
-    "differs_calibrated": 3,
+    "differs_independent": 3,
+    "differs_calibrated": 7,
     "differs_chosen_value": 4,
     "differs_by_construction": 2,
 }
