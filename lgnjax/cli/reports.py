@@ -32,7 +32,7 @@ def report(
 
 def reproduce(
     quick: Annotated[
-        bool, typer.Option("--quick", help="Shorter trials and coarser grids: about a minute.")
+        bool, typer.Option("--quick", help="Use fewer trials and coarser grids.")
     ] = False,
     data: Annotated[
         Path | None,
@@ -42,7 +42,8 @@ def reproduce(
         Path, typer.Option("--output", "-o", metavar="FOLDER", help="For the page and results.")
     ] = Path("scorecard"),
     force: Annotated[
-        bool, typer.Option("--force", help="Run the sweeps anew, and replace what is in FOLDER.")
+        bool,
+        typer.Option("--force", help="Compute everything anew, and replace what is in FOLDER."),
     ] = False,
     json: JsonFlag = False,
 ) -> None:

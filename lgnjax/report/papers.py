@@ -43,10 +43,18 @@ RELAY_STATUS = Paper(
 BURST_PERCENTAGES = {-65: 45, -63: 23, -60: 13}
 """By resting potential in mV, from figure 2A of Lesica et al. 2006."""
 
-_MODELS = {
+_Phrases = dict[str, tuple[str, *tuple[Paper, ...]]]
+"""By name: the words for a methods paragraph, and the papers that the thing follows."""
+
+_MODELS: _Phrases = {
     "summation": ("a postsynaptic summation model", SUMMATION),
     "adaptive": ("a summation model with added adaptation", SUMMATION),
-    "bursting": ("a summation model with added adaptation and bursts", SUMMATION),
+    "bursting": ("a summation model with added adaptation and a T-like burst state", SUMMATION),
+    "relay": (
+        "a conductance-based integrate-and-fire cell with a T-current",
+        INTERNEURONS,
+        BURSTS,
+    ),
     "eif": ("an exponential integrate-and-fire cell", INTERNEURONS),
     "ifb": ("an integrate-and-fire-or-burst cell", BURSTS),
     "conductance": ("a conductance-based integrate-and-fire cell", SHARPENING),
@@ -55,7 +63,8 @@ _MODELS = {
     "isi": ("a relay that depends on the preceding interval", RECODING),
     "isi2": ("a relay that depends on the two preceding intervals", RECODING),
 }
-_EXPERIMENTS = {
+_EXPERIMENTS: _Phrases = {
+    "circuit": ("the rate, bursts and information of the retinal and the thalamic spikes",),
     "transmission": ("which retinal spikes are relayed", SUMMATION),
     "frequency": ("temporal-frequency tuning before and after the relay", SUMMATION),
     "information": ("the information in the firing rate about a pink-noise signal", INTERNEURONS),
@@ -81,5 +90,8 @@ def cited_in(text: str) -> list[str]:
     return [paper.reference for paper in papers if paper.name in text]
 
 
-def _phrase(known: dict[str, tuple[str, Paper]], name: str, otherwise: str) -> str:
-    return f"{known[name][0]} (after {known[name][1].name})" if name in known else otherwise
+def _phrase(known: _Phrases, name: str, otherwise: str) -> str:
+    if name not in known:
+        return otherwise
+    words, *papers = known[name]
+    return f"{words} (after {' and '.join(x.name for x in papers)})" if papers else words
