@@ -47,7 +47,9 @@ def predict(
     json: JsonFlag = False,
 ) -> None:
     """Run a fitted cell on a retinal train, and compare it with the recorded cell."""
+    from lgnjax.errors import reworded
     from lgnjax.fitting import predict as fitting
+    from lgnjax.fitting.pauses import with_pauses_left_out
     from lgnjax.fitting.saved import load_fit
     from lgnjax.io import read_recording
     from lgnjax.io.export import write_prediction
@@ -57,10 +59,11 @@ def predict(
     options.check_figure(figure, fit, file, force=force)
     options.check_output(output, "--output", ".csv", ".nwb", inputs=[fit, file], force=force)
     saved = load_fit(fit)
-    recording = read_recording(
-        file, time_unit=time_unit, sample_rate_hz=sample_rate_hz, start_s=start_s, stop_s=stop_s
-    )
-    trains = recording.train(pre), None if post is None else recording.train(post)
+    with reworded(with_pauses_left_out):
+        recording = read_recording(
+            file, time_unit=time_unit, sample_rate_hz=sample_rate_hz, start_s=start_s, stop_s=stop_s
+        )
+        trains = recording.train(pre), None if post is None else recording.train(post)
     with progress_bar("adapting" if adapt else "predicting") as progress:
         result = fitting.predict(
             saved,

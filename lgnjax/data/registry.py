@@ -17,7 +17,7 @@ def is_bundled(definition: object) -> bool:
 
 def registered_name(cls: type, bundled: Mapping[str, str]) -> str:
     """A class's short name, or else ``"module:Class"``."""
-    path = f"{cls.__module__}:{cls.__name__}"
+    path = f"{cls.__module__}:{cls.__qualname__}"
     return next((name for name, own in bundled.items() if own == path), path)
 
 

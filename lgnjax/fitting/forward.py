@@ -36,7 +36,13 @@ def engine_class(model: str) -> type[Model]:
             f"{model} is a yardstick that does not run in the engine, so it cannot be simulated "
             "or saved for a sweep. Its parameters are in the output of --json."
         )
-    return find_model(model)
+    found = find_model(model)
+    if found.dynamics is Model.dynamics and found.relay_probability is not Model.relay_probability:
+        raise InputError(
+            f"{model} has a likelihood but no step, so it cannot be simulated or saved for a "
+            "sweep. Define initial_state, dynamics and spike, or take its parameters from --json."
+        )
+    return found
 
 
 def engine_cell(fit: Fit) -> Model:

@@ -217,8 +217,9 @@ def _notes(fit: Fit, relay: RelayAnalysis) -> list[str]:
         )
     if "v_reset" in fit.undetermined:
         size = "near zero and " if fit.parameters["v_reset"] < 0.1 else ""
+        names = " or ".join(x for x in ("v_reset", "tau_reset_ms") if x in fit.estimates)
         notes.append(
             f"The after-hyperpolarisation is {size}poorly determined by this recording: "
-            "do not interpret v_reset or tau_reset_ms."
+            f"do not interpret {names}."
         )
     return notes

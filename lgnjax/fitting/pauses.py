@@ -1,5 +1,7 @@
 """Pauses: long silences of all cells, which a fit takes for gaps that the file does not state."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,15 @@ from lgnjax.data.intervals import Intervals, Relaid
 
 _PAUSE_S = 20.0  # without a spike in any train
 _MARGIN_S = 0.5  # is kept on each side of one
+
+
+def with_pauses_left_out(message: str) -> str:
+    """Correct a reader's warning about empty time, for a command that leaves out pauses."""
+    return re.sub(
+        r"That time counts as silence, .* pass (.*); to keep it, .*",
+        rf"A silence of more than {_PAUSE_S:g} s is left out. To choose the time, pass \1.",
+        message,
+    )
 
 
 def pauses_in(*trains_s: NDArray[np.float64]) -> NDArray[np.float64]:

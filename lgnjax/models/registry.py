@@ -1,6 +1,6 @@
 """The models by name."""
 
-from lgnjax.data.registry import find_class
+from lgnjax.data.registry import find_class, registered_name
 from lgnjax.errors import InputError
 from lgnjax.models.base import Model
 
@@ -28,8 +28,7 @@ def find_model(name: str) -> type[Model]:
 
 def name_of(model: Model) -> str:
     """The short name of a bundled model, or else ``"module:Class"``."""
-    path = f"{type(model).__module__}:{type(model).__qualname__}"
-    return next((name for name, each in FITTABLE.items() if each == path), path)
+    return registered_name(type(model), FITTABLE)
 
 
 def as_model(model: Model | type[Model] | str) -> Model:

@@ -11,13 +11,14 @@ from typing import Any
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.errors import InputError, reworded, warn
 from lgnjax.fitting.forward import engine_cell, engine_class
+from lgnjax.fitting.likelihood.predictor import cell_of
 from lgnjax.fitting.loop import Progress
+from lgnjax.fitting.pauses import with_pauses_left_out
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.saved import fit_record
 from lgnjax.io import checksum, read_recording
 from lgnjax.io.files import SORTING_FILES, locate, reading
 from lgnjax.io.signatures import is_ours
-from lgnjax.models.base import Model
 from lgnjax.sweep.code import source_digests
 from lgnjax.sweep.fit_folder import FitFolder, Outcome
 from lgnjax.sweep.pairs import Pair, Recipe, as_they_end, fit_by, report_failures
@@ -54,8 +55,9 @@ class PairFiles:
         return cls(list(dict.fromkeys(found)), pre, post, options)
 
     def read(self, path: Path) -> tuple[SpikeTrain, SpikeTrain]:
-        recording = read_recording(path, **self.options)
-        return recording.train(self.pre), recording.train(self.post)
+        with reworded(with_pauses_left_out):
+            recording = read_recording(path, **self.options)
+            return recording.train(self.pre), recording.train(self.post)
 
 
 def _recordings_at(path: Path) -> list[Path]:
@@ -149,10 +151,10 @@ def _work_on(
 
 def _source(files: PairFiles, path: Path, contents: str, recipe: Recipe) -> dict[str, Any]:
     """All that a fit depends on, as JSON gives it back."""
-    model = _engine_class(str(recipe.model))
+    model = type(cell_of(recipe.model))
     source = {"file": path.name, "pre": files.pre, "post": files.post, "sha256": contents}
     source |= {name: x for name, x in files.options.items() if x is not None}
-    settings = {"options": dict(recipe.options), "code": source_digests(model) if model else {}}
+    settings = {"options": dict(recipe.options), "code": source_digests(model)}
     return dict(json.loads(json.dumps(source | settings)))
 
 
@@ -175,14 +177,15 @@ def _fitted(
             fit = fit_by(pair, recipe, progress)
             if source is None:
                 return fit
-            return fit_record(fit, engine_cell(fit) if _engine_class(fit.model) else None, source)
+            return fit_record(fit, engine_cell(fit) if _runs(fit.model) else None, source)
     except InputError as error:  # only warnings need the name
         raise InputError(str(error).removeprefix(prefix)) from None
 
 
-def _engine_class(model: str) -> type[Model] | None:
-    """None for a yardstick, which the engine cannot run."""
+def _runs(model: str) -> bool:
+    """Whether the engine can run the model, which it cannot without a step."""
     try:
-        return engine_class(model)
+        engine_class(model)
     except InputError:
-        return None
+        return False
+    return True

@@ -125,3 +125,28 @@ def test_a_run_that_fits_nothing_leaves_nothing(cli):
     outcome = cli(*COMMAND, "--pre", "retnia")
     assert (outcome.status, Path("out").exists()) == (2, False)
     assert "Did you mean 'retina'" in outcome.stderr
+
+
+STEPLESS = """
+import lgnjax
+
+class Constant(lgnjax.Model):
+    efficacy: float = 0.5
+    fitted = {"efficacy": (0.01, 0.99)}
+
+    def relay_probability(self, history):
+        return self.efficacy + 0 * history.retinal_trace(10.0)
+"""
+
+
+def test_a_model_with_a_likelihood_and_no_step(cli, fitted, tmp_path, monkeypatch):
+    (tmp_path / "stepless.py").write_text(STEPLESS)
+    monkeypatch.syspath_prepend(tmp_path)
+    flags = *FLAGS[:-1], "stepless:Constant"
+    alone = cli("fit", "data/a.csv", *flags, "-o", "fit.json")
+    assert (alone.status, alone.stdout) == (2, "")
+    assert "has a likelihood but no step" in alone.stderr
+
+    assert cli("fit", "data", *flags, "-o", "out").status == 0
+    assert table().efficacy.tolist() == pytest.approx([0.2, 0.4], abs=0.01)
+    assert json.loads(Path("out", table().saved_as[0]).read_text())["source"]["code"]

@@ -64,3 +64,10 @@ def test_a_copy_keeps_the_signature_and_an_edit_loses_it(tmp_path, times_s):
     assert pd.read_csv(file).time_s.dropna().tolist() == pytest.approx(times_s, rel=1e-11)
     file.write_text(file.read_text().replace("time_s\n", "time_s\nlgn,-9.0\n"))
     assert not is_ours(file)
+
+
+def test_the_time_before_a_late_clock_is_said_to_be_left_out(cli):
+    outcome = cli(*COMMAND, "--json")
+    assert "20 s is left out. To choose the time, pass --start-s 100." in outcome.stderr
+    assert "counts as silence" not in outcome.stderr
+    assert json.loads(outcome.stdout)["compared_s"] == pytest.approx(np.ptp(PRE), abs=1)

@@ -26,7 +26,7 @@ from lgnjax.fitting.simulator.search import Rows, Search
 from lgnjax.fitting.simulator.segments import cut
 from lgnjax.fitting.variance import SIGMA_MS, ratio_of_sums
 from lgnjax.models.base import Model
-from lgnjax.models.registry import MODELS, find_model
+from lgnjax.models.registry import find_model, name_of
 
 FOLDS = 5
 SMOOTHING_MS = 5.0
@@ -235,7 +235,6 @@ class Problem:
             for name, value in values.items()
             if name not in found and isinstance(value, int | float)
         }
-        path = f"{type(cell).__module__}:{type(cell).__qualname__}"
         details = {
             "smoothing_ms": distance.smoothing_ms,
             "fitted_s": round(float(segments.duration_s[rows].sum()), 3),
@@ -243,7 +242,7 @@ class Problem:
             "seed": self.settings.seed,
         }
         return Fit(
-            next((name for name, each in MODELS.items() if each == path), path),
+            name_of(cell),
             distance.loss,
             found | held,
             rate_score=score,
