@@ -32,8 +32,8 @@ def fit(
         typer.Option(
             "--model",
             metavar="MODEL",
-            help="null, isi, isi2, summation, glm, adaptive (the default), any other model of "
-            "the engine, such as eif, or module:Class. Several, as isi,glm, are compared.",
+            help="null, isi, isi2, summation, glm, adaptive (the default), bursting, any other "
+            "model of the engine, such as eif, or module:Class. Several, as isi,glm, are compared.",
         ),
     ] = None,
     loss: Annotated[

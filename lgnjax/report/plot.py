@@ -18,6 +18,7 @@ from lgnjax.analysis.trial_information import InformationAnalysis
 from lgnjax.engine.simulation import Simulation
 from lgnjax.errors import InputError
 from lgnjax.fitting.linear_nonlinear import LinearNonlinear
+from lgnjax.fitting.prediction import Prediction
 from lgnjax.fitting.recoding import Explanation
 from lgnjax.fitting.result import Fit
 from lgnjax.report import exploring, figures
@@ -29,6 +30,7 @@ from lgnjax.report.analyses.recoding import recoding_figure
 from lgnjax.report.analyses.relay import relay_figure
 from lgnjax.report.analyses.tuning import tuning_figure
 from lgnjax.report.fits.figures import fits_figure
+from lgnjax.report.fits.prediction import prediction_figure
 from lgnjax.report.simulation import simulation_figure
 from lgnjax.report.style import new_figure
 from lgnjax.sweep.studies.optimum import Optimum
@@ -36,7 +38,7 @@ from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
 
 def plot(result: object) -> Figure:
-    """Draw a sweep's result, a simulation, a fit or several, or an analysis.
+    """Draw a sweep's result, a simulation, a fit or several, a prediction, or an analysis.
 
     A notebook shows the figure, and ``figure.savefig(path)`` saves it.
     """
@@ -90,6 +92,7 @@ _FIGURES: dict[type, Callable[[Any], Figure]] = {
     xr.Dataset: figures.plot,
     Simulation: simulation_figure,
     Fit: lambda fit: fits_figure([fit]),
+    Prediction: prediction_figure,
     LinearNonlinear: _linear_nonlinear_figure,
     Explanation: lambda model: _explanations_figure({"model": model}),
     Bursts: bursts_figure,

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from lgnjax.data.parameters import Parameters
 from lgnjax.errors import warn
 from lgnjax.experiments.base import Experiment
 from lgnjax.models.idle import Wiring, warn_of_idle, why_always_idle
@@ -49,7 +50,9 @@ def _check_model(sweep: Resolved) -> None:
         names = [x for x in written if x in values and (x in varied or values[x] != usual[x])]
         if not names:
             continue
-        if (fed := _fed_channels(variant, sweep)) is None:
+        # A __post_init__ can pass a value on to another parameter, which the step does not show.
+        is_plain = variant.model_class.__post_init__ is Parameters.__post_init__
+        if not is_plain or (fed := _fed_channels(variant, sweep)) is None:
             undecided.update(names)
             continue
         replaced, dt_ms = variant.experiment.replaced_parameters(), variant.experiment.dt_ms

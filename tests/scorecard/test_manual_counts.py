@@ -36,4 +36,6 @@ def test_the_total_and_the_headline_are_the_sum():
     total = sum(row(chapter.paper.name)[0] for chapter in CHAPTERS)
     assert total.tolist() == row("all")[0].tolist()
     agree, differ = total[0]
-    assert f"Of {agree + differ} independent predictions, {agree} agree and {differ} differ" in PAGE
+    count = f"Of {agree + differ} independent predictions, {agree} agree and {differ} differ"
+    assert count in PAGE
+    assert count in (Path(__file__).parents[2] / "README.md").read_text("utf-8")

@@ -21,6 +21,11 @@ def before(owner, name, action, skip=0):
     setattr(owner, name, wrapped)
 
 
+def after(owner, name, action):
+    method = getattr(owner, name)
+    setattr(owner, name, lambda *arguments: action(method(*arguments)))
+
+
 def kill(*_):
     os.kill(os.getpid(), signal.SIGKILL)
 
@@ -61,7 +66,7 @@ if __name__ == "__main__":
     {
         "kill between tasks": lambda: before(Checkpoint, "save_part", kill, skip=3),
         "kill in a task's write": lambda: before(Checkpoint, "save_part", kill_in_a_write, skip=2),
-        "kill before parts are removed": lambda: before(Checkpoint, "remove_part", kill, skip=1),
+        "kill after a batch's results": lambda: after(Checkpoint, "save_results", kill),
         "kill in the result's write": lambda: before(store, "save_result", kill_in_a_write),
         "kill after the result": lambda: before(Checkpoint, "clear", kill, skip=1),
         "pause": lambda: before(Checkpoint, "save_part", pause, skip=2),

@@ -92,7 +92,7 @@ def test_kills_at_every_stage_lose_nothing(sweep, out, start, undisturbed, simul
 
     cut = min(first)
     os.truncate(cut, cut.stat().st_size // 2)
-    stderr = ends(start("kill before parts are removed"), -signal.SIGKILL)
+    stderr = ends(start("kill after a batch's results"), -signal.SIGKILL)
     assert f"{cut.name} was damaged" in stderr
     with pytest.warns(LgnjaxWarning, match="1 of 2 points are missing"):
         open_result(out)
