@@ -65,7 +65,7 @@ def import_quickly(*modules: str) -> None:
     try:
         for module in modules:
             if module == "xarray":
-                _import_xarray_without_dask()
+                _import_xarray_alone()
             import_module(module)
     finally:
         gc.freeze()
@@ -76,16 +76,16 @@ def import_while_simulating(*modules: str) -> None:
     deferred.on_load.append(functools.partial(import_quickly, *modules))
 
 
-def _import_xarray_without_dask() -> None:
-    """Up to 2026.9, xarray imports Dask's arrays if its first look finds them, which is slow."""
-    if "dask" in sys.modules:
-        return
-    sys.modules["dask"] = None  # type: ignore[assignment]
+def _import_xarray_alone() -> None:
+    """xarray imports these libraries of arrays if its first look finds them, which is slow."""
+    hidden = [name for name in ("dask", "pint", "cupy", "sparse") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
         with suppress(ImportError):  # from a later xarray, which needs none of this
             import numpy as np
             import xarray as xr
 
-            xr.Dataset({"x": ("y", np.zeros(1))}).load()
+            xr.Dataset({"x": ("y", np.zeros(1))}).load()["x"].to_numpy()
     finally:
-        del sys.modules["dask"]
+        for name in hidden:
+            del sys.modules[name]
