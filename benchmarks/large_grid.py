@@ -36,7 +36,7 @@ def definition(n_points: int, duration_s: float) -> dict[str, Any]:
 def watch_engine() -> None:
     """Note when each tile or analysis runs, and the CPU time of the tasks' own threads."""
     from lgnjax.engine.launches import Stack
-    from lgnjax.sweep.tasks import Batch, Task
+    from lgnjax.sweep.tasks import Block, Task
 
     def timed(method: Callable[..., Any], notes: list[tuple[float, ...]]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
@@ -49,7 +49,7 @@ def watch_engine() -> None:
 
     Stack.notes, Task.notes = [], []
     Stack.run, Task.run = timed(Stack.run, Stack.notes), timed(Task.run, Task.notes)
-    Batch.analyze = timed(Batch.analyze, Stack.notes)
+    Block.analyze = timed(Block.analyze, Stack.notes)
 
 
 def watched() -> tuple[float, float]:
