@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 
 
 class InputError(ValueError):
@@ -29,7 +30,25 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_reword.get()(message), LgnjaxWarning, stacklevel=level)
+    message = _reword.get()(message)
+    for messages in _collectors.get():
+        if message not in messages:
+            messages.append(message)
+    warnings.warn(message, LgnjaxWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The distinct warnings that this thread issues in the block, to be stored with a result.
+
+    They are issued as usual, and are collected even if the user's filters hide them.
+    """
+    messages: list[str] = []
+    token = _collectors.set((*_collectors.get(), messages))
+    try:
+        yield messages
+    finally:
+        _collectors.reset(token)
 
 
 @contextmanager
