@@ -21,8 +21,7 @@ from lgnjax.report.points import (
     swept,
 )
 from lgnjax.report.style import axis_label
-from lgnjax.report.tables import rounded
-from lgnjax.report.text import as_toml
+from lgnjax.report.text import as_toml, rounded
 from lgnjax.sweep.sample import DIMENSION as SAMPLE
 from lgnjax.sweep.sample import sampled_keys
 

@@ -14,6 +14,7 @@ import xarray as xr
 from lgnjax.errors import InputError, unknown
 from lgnjax.io import guard_cell
 from lgnjax.report.points import coordinates_along, headline, per_point
+from lgnjax.report.text import number, rounded
 
 
 def describe(result: xr.Dataset) -> str:
@@ -35,7 +36,7 @@ def describe(result: xr.Dataset) -> str:
 
 
 def format_table(result: xr.Dataset, variables: Sequence[str] = (), most_rows: int = 30) -> str:
-    """Values ± their SDs, one row a point. A long table keeps its first and last rows."""
+    """Values ± their standard errors, one row per point. A long table keeps only its two ends."""
     names = list(variables or headline(result))
     if not variables and (not names or (result["status"] != "ok").any()):
         names.append("status")
@@ -50,7 +51,7 @@ def format_table(result: xr.Dataset, variables: Sequence[str] = (), most_rows: i
     }
     for flat in shown:
         at = dict(zip(dimensions, np.unravel_index(flat, shape or [1]), strict=False))
-        labels = [_number(result.variables[name].values[at[d]], 6) for name, d in coordinates]
+        labels = [number(result.variables[name].values[at[d]], 6, "nan") for name, d in coordinates]
         point = {k: x.values[tuple(at[str(d)] for d in x.dims)] for k, x in columns.items()}
         rows.append(labels + [_cell(point, name) for name in names])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -95,19 +96,3 @@ def _cells(values: np.ndarray) -> Iterator[str]:
 def _cell(point: dict[str, Any], name: str) -> str:
     value, sd = (np.asarray(point.get(x)).item() for x in (name, f"{name}_sd"))
     return rounded(value, sd, nan="nan")
-
-
-def rounded(value: Any, sd: float | None = None, nan: str = "–") -> str:
-    """A value, rounded to two digits of its SD if it has one."""
-    if isinstance(value, float) and math.isnan(value):
-        return nan
-    if sd is None or not 0 < sd < math.inf:
-        return _number(value, 4)
-    decimals = max(0, 1 - math.floor(math.log10(sd)))
-    return f"{value:z.{decimals}f} ± {sd:.{decimals}f}"
-
-
-def _number(value: Any, digits: int) -> str:
-    if not isinstance(value, float | np.floating):
-        return str(value)
-    return f"{value:.0f}" if 10**digits <= abs(float(value)) + 1 < 1e15 else f"{value:z.{digits}g}"

@@ -13,7 +13,6 @@ import lgnjax
 from lgnjax.report.document import write_report
 from lgnjax.report.figures import planes_figure
 from lgnjax.report.style import axis_label
-from lgnjax.report.tables import rounded
 
 NASTY = '<script>alert("x")</script> & $a^$'
 
@@ -194,16 +193,3 @@ def test_bad_input_is_refused_and_nothing_is_lost(saved_fit, cli, tmp_path):
     assert (tmp_path / "mine.html").read_text() == "my page"
     with pytest.raises(lgnjax.InputError, match="save_fit"):
         write_report(fit)
-
-
-@pytest.mark.parametrize(
-    ("value", "sd", "text"),
-    [
-        (9.3163, 0.0051, "9.3163 ± 0.0051"),
-        (1234.6, 56, "1235 ± 56"),
-        (0.123456, np.nan, "0.1235"),
-        (np.nan, 1, "–"),
-    ],
-)
-def test_values_are_rounded_to_their_sd(value, sd, text):
-    assert rounded(value, sd) == text

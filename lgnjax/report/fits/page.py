@@ -19,8 +19,7 @@ from lgnjax.report.fits.text import saved_text
 from lgnjax.report.page import HtmlTable, Page
 from lgnjax.report.papers import RELAY_STATUS, SUMMATION, cited_in, model_phrase
 from lgnjax.report.style import COLOURS, axis_label, new_figure
-from lgnjax.report.tables import rounded
-from lgnjax.report.text import as_toml
+from lgnjax.report.text import as_toml, rounded
 
 _PER_ROW = 4
 _LOSSES = {
