@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
 from lgnjax.report.grids import draw_variable
+from lgnjax.report.labels import labelled
 from lgnjax.report.points import is_number, plottable, sample_planes, sample_points, sampled, swept
 from lgnjax.report.samples import draw_sample
 from lgnjax.report.style import axis_label, colours, new_figure
@@ -38,6 +39,7 @@ def plot(result: "xr.Dataset | Sensitivity | Optimum") -> Figure:
         return draw(result)
     if "experiment" not in result.attrs or "status" not in result:
         raise InputError("plot needs a sweep result, from lgnjax.run or lgnjax.open_result.")
+    result = labelled(result)
     names = plottable(result)[:4] or ["status"]
     if sampled(result):
         return draw_sample(result, names)

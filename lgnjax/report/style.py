@@ -2,20 +2,23 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
 from lgnjax.io.signatures import FIGURE_TITLE
+from lgnjax.report.fonts import add_fallbacks, quiet_about_fonts
+from lgnjax.report.labels import axis_label as axis_label
 
 COLOURS = ("#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#56B4E9", "#E69F00")
 """From the colour-blind-safe palette of Okabe & Ito."""
+BURST = COLOURS[4]
+RETINA = "0.6"
 
 _STYLE: Any = {
     "axes.prop_cycle": mpl.cycler(color=COLOURS),  # type: ignore[attr-defined]
@@ -30,32 +33,39 @@ _STYLE: Any = {
     "text.parse_math": False,  # labels may be users' text
     "axes.formatter.use_mathtext": False,
 }
-_UNITS = {
-    "_us_cm2": "µS/cm²",
-    "_ms_cm2": "mS/cm²",
-    "_uf_cm2": "µF/cm²",
-    "_ua_cm2": "µA/cm²",
-    "_um2": "µm²",
-    "_nf": "nF",
-    "_deg_s": "°/s",
-    "_per_s": "1/s",
-    "_per_ms": "1/ms",
-    "_us": "µS",
-    "_ms": "ms",
-    "_mv": "mV",
-    "_hz": "Hz",
-    "_deg": "°",
-    "_pa": "pA",
-    "_s": "s",
-}
 _DPI = 130
+
+
+class _Figure(Figure):
+    """Its vector files hold text as text, and it leaves missing glyphs to our one warning."""
+
+    needs_fallback = False
+
+    def quietly(self) -> AbstractContextManager[None]:
+        return quiet_about_fonts() if self.needs_fallback else nullcontext()
+
+    def draw(self, renderer: Any) -> None:
+        with self.quietly():
+            super().draw(renderer)
+
+    def get_tightbbox(self, *args: Any, **options: Any) -> Any:
+        with self.quietly():
+            return super().get_tightbbox(*args, **options)
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        # Type 42 is TrueType, which many fallback fonts are not. Type 3 can hold any font.
+        as_text: Any = {"svg.fonttype": "none", "pdf.fonttype": 3 if self.needs_fallback else 42}
+        with self.quietly(), mpl.rc_context(as_text):
+            super().savefig(*args, **options)
 
 
 @contextmanager
 def new_figure(width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches. Draw inside the ``with`` block."""
     with mpl.rc_context(_STYLE):
-        yield Figure(figsize=(width, height), layout="constrained")
+        figure = _Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.needs_fallback = add_fallbacks(figure)
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
@@ -75,7 +85,8 @@ def _save_png(figure: Figure, path: str | os.PathLike[str]) -> None:
     try:
         figure.set_dpi(_DPI)
         if layout:
-            layout.execute(figure)
+            with figure.quietly() if isinstance(figure, _Figure) else nullcontext():
+                layout.execute(figure)
         with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
         signed, quickly = {"Title": FIGURE_TITLE}, {"compress_level": 3}
@@ -92,23 +103,8 @@ def colours(n: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.linspace(0, 0.9, n)))
 
 
-def axis_label(array: xr.DataArray) -> str:
-    """A name and a unit, from the attributes or else from the ending of the name."""
-    name = str(array.name)
-    ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
-    unit = array.attrs.get("units", _UNITS.get(ending, "1"))
-    text = array.attrs.get("long_name", name.removesuffix(ending))
-    return text if unit == "1" or f" {unit} " in f" {text} " else f"{text} ({unit})"
-
-
 def log_axis(axis: Any) -> None:
     """Make a Matplotlib x or y axis logarithmic, with plain numbers at the ticks."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
-
-
-BURST = COLOURS[4]
-
-
-RETINA = "0.6"

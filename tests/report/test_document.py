@@ -12,7 +12,6 @@ import xarray as xr
 import lgnjax
 from lgnjax.report.document import write_report
 from lgnjax.report.figures import planes_figure
-from lgnjax.report.style import axis_label
 
 NASTY = '<script>alert("x")</script> & $a^$'
 
@@ -132,20 +131,6 @@ def test_the_overview_is_not_cut_where_every_point_is_flagged(echo):
     (axes,) = lgnjax.plot(result).axes
     assert axes.get_xlabel().endswith("at fine")
     assert list(axes.lines[0].get_ydata()) == pytest.approx([0.77, 1.54])
-
-
-@pytest.mark.parametrize(
-    ("name", "about", "text"),
-    [
-        ("g_leak_ms_cm2", {}, "g_leak (mS/cm²)"),
-        ("gain_ua_cm2", {}, "gain (µA/cm²)"),
-        ("speed_deg_s", {}, "speed (°/s)"),
-        ("flash_s", {}, "flash (s)"),
-        ("n", {"units": "spikes", "long_name": "input spikes"}, "input spikes"),
-    ],
-)
-def test_an_axis_names_its_unit_once(name, about, text):
-    assert axis_label(xr.DataArray(0, name=name, attrs=about)) == text
 
 
 @pytest.fixture(scope="module")
