@@ -37,6 +37,7 @@ from .engine.simulation import simulate as simulate
 from .engine.sources import Spikes as Spikes
 from .errors import InputError as InputError
 from .errors import LgnjaxWarning as LgnjaxWarning
+from .example import example_pair as example_pair
 from .experiments.base import Experiment as Experiment
 from .experiments.base import Size as Size
 from .experiments.base import variable as variable

@@ -15,6 +15,7 @@ from lgnjax.cli import (
     bench,
     bursts,
     currents,
+    example,
     explore,
     frequency,
     pairs,
@@ -62,6 +63,7 @@ for _commands in (
     recoding,
     currents,
     bench,
+    example,
 ):
     _commands.register(app, analyze)
 app.add_typer(analyze, name="analyze")

@@ -19,7 +19,7 @@ from lgnjax.io.columns.headings import fold
 from lgnjax.io.columns.layouts import TOTALS
 from lgnjax.io.containers.nwb import FORMAT_NOTE, FORMAT_VERSION
 from lgnjax.io.files import FilePath, require
-from lgnjax.io.signatures import PREDICTED, signed_table
+from lgnjax.io.signatures import GENERATED, PREDICTED, signed_table
 from lgnjax.io.tables.dialect import COMMENT
 from lgnjax.io.tables.read import PLAIN_HEADER
 from lgnjax.io.tables.text import guard_cell
@@ -27,15 +27,20 @@ from lgnjax.io.tables.text import guard_cell
 
 def write_spikes(path: FilePath, trains: Mapping[str, SpikeTrain]) -> None:
     """Write named trains to a ``.csv`` or ``.nwb`` file. An older file is replaced in one step."""
-    _write(path, trains, is_prediction=False)
+    _write(path, trains, "Spike trains written by lgnjax")
 
 
 def write_prediction(path: FilePath, train: SpikeTrain) -> None:
     """Write a model's spikes as the train ``lgn``, signed so that a later run may replace them."""
-    _write(path, {"lgn": train}, is_prediction=True)
+    _write(path, {"lgn": train}, PREDICTED)
 
 
-def _write(path: FilePath, trains: Mapping[str, SpikeTrain], is_prediction: bool) -> None:
+def write_generated(path: FilePath, trains: Mapping[str, SpikeTrain], how: list[str]) -> None:
+    """Write trains that are no recording, with lines that say so and say how they were made."""
+    _write(path, trains, "\n".join([GENERATED, *how]))
+
+
+def _write(path: FilePath, trains: Mapping[str, SpikeTrain], description: str) -> None:
     _check(trains)
     file = Path(path).expanduser()
     write = {".csv": _write_csv, ".nwb": _write_nwb}.get(file.suffix.lower())
@@ -45,7 +50,7 @@ def _write(path: FilePath, trains: Mapping[str, SpikeTrain], is_prediction: bool
     try:
         partial.touch()
         try:
-            write(partial, trains, is_prediction)
+            write(partial, trains, description)
             partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
@@ -63,7 +68,7 @@ def _check(trains: Mapping[str, SpikeTrain]) -> None:
             raise InputError(f"Train {name!r} is a {type(train).__name__}. Make it a SpikeTrain.")
 
 
-def _write_csv(file: Path, trains: Mapping[str, SpikeTrain], is_prediction: bool) -> None:
+def _write_csv(file: Path, trains: Mapping[str, SpikeTrain], description: str) -> None:
     """The plain table ``train,time_s``. An empty train is one row without a time."""
     if gapped := [name for name, train in trains.items() if len(train.observed_s) > 1]:
         warn(
@@ -72,6 +77,8 @@ def _write_csv(file: Path, trains: Mapping[str, SpikeTrain], is_prediction: bool
         )
     spellings = Counter([*map(fold, trains), *TOTALS])
     with file.open("w", encoding="utf-8", newline="") as stream:
+        if description.startswith(GENERATED):
+            stream.writelines(f"# {line}\n" for line in description.splitlines())
         stream.write(f"{PLAIN_HEADER}\n")
         for name, train in trains.items():
             cell = _cell(name, has_twin=spellings[fold(name)] > 1)
@@ -80,7 +87,7 @@ def _write_csv(file: Path, trains: Mapping[str, SpikeTrain], is_prediction: bool
                 stream.write("".join(f"{cell},{time!r}\n" for time in times))
             if not len(train):
                 stream.write(f"{cell},\n")
-    if is_prediction:
+    if description == PREDICTED:
         file.write_bytes(signed_table(file.read_bytes()))
 
 
@@ -92,10 +99,10 @@ def _cell(name: str, has_twin: bool) -> str:
     return cell if re.fullmatch(r"[\w.'=+@-]+", cell) else '"{}"'.format(cell.replace('"', '""'))
 
 
-def _write_nwb(file: Path, trains: Mapping[str, SpikeTrain], is_prediction: bool) -> None:
+def _write_nwb(file: Path, trains: Mapping[str, SpikeTrain], description: str) -> None:
     pynwb = require("pynwb", "Writing NWB")
     nwb = pynwb.NWBFile(
-        session_description=PREDICTED if is_prediction else "Spike trains written by lgnjax",
+        session_description=description,
         identifier=str(uuid.uuid4()),
         session_start_time=datetime.now(UTC),
         notes=f"{FORMAT_NOTE}{FORMAT_VERSION}",
