@@ -42,6 +42,12 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+def how_to_resume(force: bool) -> str:
+    """The message for a command that was stopped while it stored its tasks."""
+    without = ", without --force" if force else ""
+    return f"Stopped. The finished tasks are kept: to resume, run the same command again{without}."
+
+
 @contextmanager
 def stopping(message: str) -> Iterator[None]:
     """Unwind on Ctrl-C or SIGTERM, and exit as a shell expects. A second signal kills at once."""

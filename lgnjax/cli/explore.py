@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from lgnjax.cli import options
-from lgnjax.cli.console import JsonFlag, print_json, stderr, stopping
+from lgnjax.cli.console import JsonFlag, how_to_resume, print_json, stderr, stopping
 from lgnjax.cli.startup import import_quickly, tune_interpreter
 from lgnjax.cli.sweeps import Assignments, Sweep
 from lgnjax.errors import InputError
@@ -115,8 +115,7 @@ def _explore(
         raise InputError(f"-o is {output}, but it names the simulated points. End it with .h5.")
     options.check_figure(figure, *(Path(x) for x in space.plan.sweep.inputs if x), force=force)
     tune_interpreter()
-    go_on = f"run the same command again{', without --force' if force else ''}"
-    with stopping(f"Stopped. The finished tasks are kept: to go on, {go_on}."):
+    with stopping(how_to_resume(force)):
         found = function(
             sweep, output=output, overrides=overrides, force=force, progress=True, **arguments
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from lgnjax.cli import options
-from lgnjax.cli.console import stderr, stopping
+from lgnjax.cli.console import how_to_resume, stderr, stopping
 from lgnjax.cli.startup import import_quickly, import_while_simulating, tune_interpreter
 from lgnjax.errors import InputError, warn
 from lgnjax.sweep.catalog import list_sweeps, new_sweep
@@ -70,7 +70,8 @@ def run(
 ) -> None:
     """Run a sweep; store its result, and a figure beside it.
 
-    A run that was stopped or killed goes on where it was, and an extended grid reuses its points.
+    The same command resumes a run that was stopped or killed. A sweep with more points or more
+    trials reuses what is stored.
     """
     import_quickly("lgnjax.sweep.runner")
     from lgnjax.sweep import runner
@@ -89,8 +90,7 @@ def run(
     import_while_simulating(
         "xarray", "h5netcdf", "lgnjax.report.figures", "matplotlib.backends.backend_agg"
     )
-    go_on = f"run the same command again{', without --force' if force else ''}"
-    with stopping(f"Stopped. The finished tasks are kept: to go on, {go_on}."):
+    with stopping(how_to_resume(force)):
         result = runner.run(
             sweep,
             output,
@@ -117,9 +117,10 @@ def show(
         typer.Option("--variable", metavar="NAME", help="Print this variable, not the main ones."),
     ] = None,
 ) -> None:
-    """Print a sweep's result, or what an unfinished run has so far."""
+    """Print a sweep's result, or what an unfinished run has so far, and the run's warnings."""
     import_quickly("xarray")
     from lgnjax.report.tables import describe, format_table, write_csv
+    from lgnjax.sweep.results import stored_warnings
     from lgnjax.sweep.storage.store import open_result
 
     result = open_result(path)
@@ -127,6 +128,9 @@ def show(
         write_csv(result, sys.stdout, variables or ())
     else:
         print(describe(result), format_table(result, variables or (), most_rows=60), sep="\n\n")
+    sys.stdout.flush()  # so that the warnings come last, where they are seen
+    for message in stored_warnings(result.attrs):
+        warn(message)
 
 
 def _save_figure(result: "xr.Dataset", path: Path, sweep: str, force: bool) -> None:
@@ -152,8 +156,8 @@ def _print_size(size: dict[str, Any], sampled: dict[str, list[Any]]) -> None:
         is_numeric = all(isinstance(x, int | float) for x in values)
         span = f" from {min(values):.4g} to {max(values):.4g}" if is_numeric else ""
         print(f"sampled       {name}{span}")
-    print(f"trials        {size['trials']:,} a point")
-    print(f"steps         {size['steps']:,} a trial")
+    print(f"trials        {size['trials']:,} per point")
+    print(f"steps         {size['steps']:,} per trial")
     print(f"neuron-steps  {size['neuron_steps']:.3g}")
     print(f"tasks         {size['tasks']:,}")
     print(f"result        about {max(size['result_bytes'] / 1e6, 0.1):,.1f} MB")

@@ -7,6 +7,7 @@ import platform
 import queue
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,8 +63,8 @@ class Machine:
         self._threads = ThreadPoolExecutor(len(slots), thread_name_prefix="lgnjax-tile")
 
     def submit(self, work: Callable[[Any], None]) -> Future[None]:
-        """Call ``work(device)`` when a slot is free."""
-        return self._threads.submit(self._run, work)
+        """Call ``work(device)`` when a slot is free. Its warnings are collected as the caller's."""
+        return self._threads.submit(copy_context().run, self._run, work)
 
     def _run(self, work: Callable[[Any], None]) -> None:
         device = self._free.get()

@@ -49,11 +49,11 @@ class Poisson(Source):
     def __init__(self, rate_hz: ArrayLike, dt_ms: float) -> None:
         rate = np.asarray(rate_hz, np.float32)
         if rate.ndim != 1 or not (rate >= 0).all():
-            raise InputError("A Poisson input needs one rate a step, none negative and none NaN.")
+            raise InputError("A Poisson input needs one rate per step, none negative and none NaN.")
         if rate.max(initial=0) * dt_ms / 1000 > _MAX_MEAN_COUNT:
             raise InputError(
                 f"A Poisson input reaches {rate.max():.3g} Hz, more than {_MAX_MEAN_COUNT} "
-                "spikes a step. Lower its rate or its gain, or lower dt_ms."
+                "spikes per step. Lower its rate or its gain, or lower dt_ms."
             )
         rate = np.pad(rate, (0, WINDOW + -rate.size % WINDOW)).reshape(-1, WINDOW)  # ends silent
         self.mean_events = rate.sum(axis=1, dtype=np.float64) * (BUNDLE * dt_ms / 1000)

@@ -10,6 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -63,8 +64,9 @@ def together(calls: Sequence[Callable[[Execution], T]], execution: Execution) ->
             n_running += 1
         elif unstarted and not n_running:
             call, result = unstarted.popleft()
+            in_context = partial(copy_context().run, run, call, result)  # for its warnings
             try:
-                threading.Thread(None, run, "lgnjax-part", (call, result), daemon=True).start()
+                threading.Thread(None, in_context, "lgnjax-part", daemon=True).start()
                 n_running += 1
             except RuntimeError as error:  # the system allows no more; the others must still end
                 result.set_exception(error)
@@ -75,7 +77,7 @@ def together(calls: Sequence[Callable[[Execution], T]], execution: Execution) ->
 
 
 def _answers(requests: Sequence[Request], machine: Machine) -> list[Callable[[], None]]:
-    """Run the jobs, and give what lets each of their calls go on."""
+    """Run the jobs, and give what lets each of their calls continue."""
     try:
         run_jobs([job for job, _ in requests], machine)
     except BaseException as error:  # each call must end, so each is told

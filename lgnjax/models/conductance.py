@@ -109,7 +109,9 @@ class Conductance(Model):
         return state._replace(inhibition=rest, delayed=delay.empty(self.inhibition_delay_ms))
 
     def dynamics(self, dt_ms: float) -> Step:
-        scale = math.e * dt_ms / self.c_m_nf  # from µS × alpha to the share of a gap closed a step
+        scale = (
+            math.e * dt_ms / self.c_m_nf
+        )  # from µS × alpha to the share of a gap closed per step
         weights = {channel: peak * scale for channel, peak in self._synapses().items()}
         w_i = 0.0 if self.g_inh_us is None else self.g_inh_us * scale
         w_a, leak = self.g_ahp_us * scale, dt_ms / self.tau_m_ms

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,8 +13,11 @@ from numpy.typing import NDArray
 
 from lgnjax.deferred import xr
 from lgnjax.errors import InputError, warn
-from lgnjax.sweep.results import Results, joined
+from lgnjax.sweep.results import Remarks, Results, joined, stored_warnings
 from lgnjax.sweep.sample import DIMENSION
+
+STATUS_COUNT = re.compile(r"\d+ of \d+ points have the status ('.*?')")
+"""Matches the warning that counts the points of one status."""
 
 _Rows = tuple[NDArray[np.int64], "xr.Variable", dict[str, "xr.Variable"]]
 """Some points, their values of one variable, and the labels of its dimensions."""
@@ -34,6 +39,8 @@ class Assembly:
         self._reasons: dict[str, tuple[int, str]] = {}
         self.computed_by = {"device": "", "kernel": ""}
         """As a result's attributes."""
+        self.warnings: set[str] = set()
+        """Those from simulating and analysing the points."""
 
     @property
     def is_empty(self) -> bool:
@@ -44,8 +51,9 @@ class Assembly:
         return np.flatnonzero(self._status == 0)
 
     @property
-    def reasons(self) -> dict[str, str]:
-        return {status: reason for status, (_, reason) in self._reasons.items()}
+    def remarks(self) -> Remarks:
+        reasons = {status: reason for status, (_, reason) in self._reasons.items()}
+        return Remarks(reasons, tuple(sorted(self.warnings)))
 
     def check_names(self, results: Results) -> None:
         names = {name for key, x in results.variables.items() for name in (key, *x.dims)}
@@ -57,6 +65,7 @@ class Assembly:
 
     def add(self, points: NDArray[np.int64], results: Results) -> None:
         self.check_names(results)
+        self.warnings.update(results.warnings)
         for name, known in self.computed_by.items():
             self.computed_by[name] = joined([known, getattr(results, name)])
         for status in np.unique(results.status).tolist():
@@ -70,19 +79,26 @@ class Assembly:
         for name, values in results.variables.items():
             self._rows.setdefault(name, []).append((with_rows, values, labels))
 
-    def dataset(self) -> xr.Dataset:
-        """The result over the sweep's dimensions. It empties the assembly, to spare memory."""
-        for status, (first, reason) in self._reasons.items():
-            warn(
-                f"{(self._status == self._codes[status]).sum()} of {len(self._status)} points "
-                f"have the status {status!r}, and NaN for results{self.such_as(first)}. {reason}"
-            )
+    def dataset(self, attributes: Mapping[str, Any]) -> xr.Dataset:
+        """The result over the sweep's dimensions. It empties the assembly, to spare memory.
+
+        The points' warnings are added to those among the `attributes`.
+        """
+        counts = [
+            f"{(self._status == self._codes[status]).sum()} of {len(self._status)} points "
+            f"have the status {status!r}, and NaN for results{self.such_as(first)}. {reason}"
+            for status, (first, reason) in sorted(self._reasons.items())
+        ]
+        for count in counts:
+            warn(count)
+        warnings = dict.fromkeys([*stored_warnings(attributes), *sorted(self.warnings), *counts])
+        attributes = {**attributes, **self.computed_by, "warnings": json.dumps(list(warnings))}
         variables = {name: self._merged(self._rows.pop(name)) for name in list(self._rows)}
         codes = [name if code or self.missing.size else "" for name, code in self._codes.items()]
         status_names = np.array(codes)[self._status].reshape(self._shape)
         variables["status"] = xr.Variable(tuple(self._coordinates), status_names)
         sampled = {name: (DIMENSION, values) for name, values in self._sampled.items()}
-        return xr.Dataset(variables, {**self._coordinates, **sampled, **self._labels})
+        return xr.Dataset(variables, {**self._coordinates, **sampled, **self._labels}, attributes)
 
     def such_as(self, point: int) -> str:
         at = np.unravel_index(point, self._shape or (1,))

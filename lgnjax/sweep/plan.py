@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.parameters import Parameters
-from lgnjax.errors import InputError
+from lgnjax.errors import InputError, collected_warnings
 from lgnjax.experiments.base import Experiment, Size
 from lgnjax.models.base import Model
 from lgnjax.models.columns import ModelColumns, refusals
@@ -28,9 +28,16 @@ _PROCESS_BYTES = 500 << 20  # Python, JAX and the engine's tiles
 class Plan:
     """Making a plan reads the input and checks every value; it simulates nothing."""
 
+    warnings: list[str]
+    """Those that making the plan has issued."""
+
     def __init__(
         self, source: DefinitionSource, overrides: Mapping[str, Any] | None = None
     ) -> None:
+        with collected_warnings() as self.warnings:
+            self._make(source, overrides)
+
+    def _make(self, source: DefinitionSource, overrides: Mapping[str, Any] | None) -> None:
         definition = load_definition(source, overrides)
         with quoting_lines(definition.file, overrides or ()):
             self.sweep = resolve(definition)

@@ -1,4 +1,4 @@
-"""Fitting the pairs of many files, so that a stopped run can go on."""
+"""Fitting the pairs of many files, so that a stopped run can resume."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -62,7 +62,7 @@ def run(
             return target.finished
         if done := target.neuron_steps_done:
             say(
-                f"Going on with {100 * done // plan.neuron_steps}% of the work done: "
+                f"Resuming with {100 * done // plan.neuron_steps}% of the work done: "
                 f"{(~target.todo).sum():,} of {plan.n_points:,} points are finished."
             )
         if target.todo.any():

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lgnjax.data.registry import is_bundled
 from lgnjax.engine.integrate import Execution
 from lgnjax.engine.together import together
-from lgnjax.errors import InputError, RunError
+from lgnjax.errors import InputError, RunError, collected_warnings
 from lgnjax.experiments.base import FIRST_TRIAL, Arrays, Batch, Experiment
 from lgnjax.models.base import Model
 from lgnjax.sweep.executors.base import Job
@@ -42,6 +42,17 @@ class Simulated(NamedTuple):
     arrays: Arrays
     device: str
     kernel: str
+    warnings: tuple[str, ...] = ()
+
+
+class Refused(NamedTuple):
+    """An experiment's refusal is an outcome, which would be the same on any machine."""
+
+    reason: str
+    warnings: tuple[str, ...] = ()
+
+
+Outcome = Simulated | Refused
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +77,7 @@ class Task:
     def n_cells(self) -> int:
         return len(self.models) * len(self.trials)
 
-    def attempt(self, recording: Any, kernel: str, execution: Execution) -> Simulated | InputError:
-        """An experiment's refusal is a result, which would be the same on any machine."""
+    def attempt(self, recording: Any, kernel: str, execution: Execution) -> Outcome:
         task = dataclasses.replace(self, setting=Setting(self.setting.experiment, recording))
         execution = dataclasses.replace(execution, kernel=kernel, kernels_used=set())
         try:
@@ -76,7 +86,7 @@ class Task:
         except RunError:
             raise
         except InputError as error:
-            return InputError(str(error))
+            return Refused(str(error))
 
 
 def as_job(tasks: Sequence[Task], kernel: str) -> Job:
@@ -90,10 +100,13 @@ def as_job(tasks: Sequence[Task], kernel: str) -> Job:
 
 def _attempt(
     tasks: Sequence[Task], kernel: str, recording: Any, execution: Execution
-) -> list[Simulated | InputError]:
-    outcomes = together([functools.partial(x.attempt, recording, kernel) for x in tasks], execution)
+) -> list[Outcome]:
+    """Tasks that share their launches also share their warnings."""
+    calls = [functools.partial(x.attempt, recording, kernel) for x in tasks]
+    with collected_warnings() as warnings:
+        outcomes = together(calls, execution)
     release_freed_memory()
-    return outcomes
+    return [x._replace(warnings=tuple(warnings)) for x in outcomes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,15 +126,21 @@ class Block:
         """The valid points, one for each of the tasks' models."""
         return self.batch[~np.isin(self.batch, list(self.invalid))]
 
-    def analyze(self, parts: Sequence[Simulated | InputError]) -> Results:
+    def analyze(self, parts: Sequence[Outcome]) -> Results:
         """The batch's results, given the outcome of each of its tasks."""
+        with collected_warnings() as own:
+            results = self._analyze(parts)
+        warnings = {*own, *(text for part in parts for text in part.warnings)}
+        return dataclasses.replace(results, warnings=tuple(sorted(warnings)))
+
+    def _analyze(self, parts: Sequence[Outcome]) -> Results:
         valid = np.flatnonzero(~np.isin(self.batch, list(self.invalid)))
         status = np.full(len(self.batch), "invalid", object)
         reasons = {"invalid": self.invalid[min(self.invalid)]} if self.invalid else {}
         simulated = [part for part in parts if isinstance(part, Simulated)]
-        if errors := [part for part in parts if isinstance(part, InputError)]:
-            status[valid], reasons["failed"] = "failed", str(errors[0])
-        if errors or not parts:
+        if refusals := [part for part in parts if isinstance(part, Refused)]:
+            status[valid], reasons["failed"] = "failed", refusals[0].reason
+        if refusals or not parts:
             return Results(status.astype(str), reasons)
 
         arrays = [
@@ -136,7 +155,7 @@ class Block:
             result = result.isel(point=finite)
         variables = {str(x): plain(result.variables[x]) for x in result.data_vars if x != "status"}
         labels = {str(name): plain(result.variables[name]) for name in result.indexes}
-        _, devices, kernels = zip(*simulated, strict=True)
+        _, devices, kernels, _ = zip(*simulated, strict=True)
         return Results(
             status.astype(str), reasons, variables, labels, joined(devices), joined(kernels)
         )

@@ -7,7 +7,7 @@ from lgnjax.engine.poisson import Poisson
 from lgnjax.engine.sources import Spikes
 
 N_TRIALS, N_STEPS = 1100, 1500
-MEAN = np.random.default_rng(0).lognormal(-2, 1, N_STEPS)  # spikes a step
+MEAN = np.random.default_rng(0).lognormal(-2, 1, N_STEPS)  # spikes per step
 MEAN[200:260] = MEAN[1024:1300] = 0
 
 

@@ -86,7 +86,7 @@ def test_kills_at_every_stage_lose_nothing(sweep, out, start, undisturbed, simul
     first = files(out, "*.part.npz")
     assert len(first) == 3
 
-    assert "Going on with 18%" in ends(start("kill in a task's write"), -signal.SIGKILL)
+    assert "Resuming with 18%" in ends(start("kill in a task's write"), -signal.SIGKILL)
     assert first.items() < files(out, "*.part.npz").items()
     assert (len(files(out, "*.part.npz")), len(files(out, "*.tmp"))) == (5, 1)
 
@@ -110,7 +110,7 @@ def test_kills_at_every_stage_lose_nothing(sweep, out, start, undisturbed, simul
     assert (simulated, list(out.parent.iterdir())) == ([], [out])
 
 
-def test_a_second_run_is_kept_out_and_sigterm_says_how_to_go_on(
+def test_a_second_run_is_kept_out_and_sigterm_says_how_to_resume(
     sweep, out, start, undisturbed, simulated, assert_same
 ):
     process = start("pause", "--force")

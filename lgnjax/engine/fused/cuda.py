@@ -1,4 +1,4 @@
-"""The fused kernel on a GPU: one thread a cell, with the time of a whole chunk inside."""
+"""The fused kernel on a GPU: one thread per cell, with the time of a whole chunk inside."""
 
 import itertools
 import math

@@ -26,7 +26,7 @@ from lgnjax.sweep.progress import notes
 
 _COUNT_EVERY_S = 2.0
 _SHORT_LOG = {"distributed.admin.low-level-log-length": 10}  # Dask keeps 1000 messages, whole
-_GO_ON = "Then run the same command again, without --force."
+_RESUME = "Then run the same command again, without --force."
 
 
 class Cluster(Executor):
@@ -105,14 +105,14 @@ class Cluster(Executor):
         except KilledWorker:
             raise InputError(
                 "One task was on several workers when they died, perhaps for lack of memory. See "
-                f"their logs, and give them more memory or time. {_GO_ON}"
+                f"their logs, and give them more memory or time. {_RESUME}"
             ) from None
         except Exception as error:
             if self._client.status == "running" and not isinstance(error, CancelledError | OSError):
                 raise
             raise InputError(
                 f"The Dask cluster stopped working ({type(error).__name__}: {error}). Check that "
-                f"its scheduler is running. {_GO_ON}"
+                f"its scheduler is running. {_RESUME}"
             ) from None
 
 
@@ -186,7 +186,7 @@ def local_client(n_workers: int) -> Iterator[Client]:
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its HTTP port, even so
-            memory_limit=0,  # a task's memory is bounded, and a paused worker would never go on
+            memory_limit=0,  # a task's memory is bounded, and a paused worker would never resume
             env={"XLA_PYTHON_CLIENT_PREALLOCATE": "false"},  # the workers share any GPUs
             preload=[worker.__name__],
             silence_logs=logging.CRITICAL,

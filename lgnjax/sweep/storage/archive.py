@@ -47,7 +47,7 @@ def cannot_write(path: Path, error: OSError) -> InputError:
 
 
 class _Scratch(io.RawIOBase):
-    """A file that goes on in memory if a write fails, since HDF5 crashes when it is told so."""
+    """A file that continues in memory if a write fails, since HDF5 crashes when it is told so."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file: Any = file

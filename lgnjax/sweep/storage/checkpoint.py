@@ -42,6 +42,7 @@ class Part(NamedTuple):
     arrays: dict[str, NDArray[Any]]
     device: str
     kernel: str
+    warnings: tuple[str, ...] = ()
 
 
 class Checkpoint:
@@ -82,6 +83,7 @@ class Checkpoint:
     def save_part(self, part: Part) -> None:
         trials = [part.trials.start, part.trials.stop]
         header = {"trials": trials, "device": part.device, "kernel": part.kernel}
+        header["warnings"] = part.warnings
         arrays = {"keys": part.keys} | {f"array.{name}": x for name, x in part.arrays.items()}
         write_archive(self._part_path(part.keys, part.trials), header, arrays)
 
@@ -98,11 +100,11 @@ class Checkpoint:
                 for kind in ("variables", "labels")
             )
             status, reasons = arrays["status"], header["reasons"]
-            yield arrays["keys"], Results(status, reasons, variables, labels, *_computed_by(header))
+            yield arrays["keys"], Results(status, reasons, variables, labels, *_origin(header))
 
     def save_results(self, keys: Keys, results: Results) -> None:
         header: dict[str, Any] = {"reasons": results.reasons, "device": results.device}
-        header["kernel"] = results.kernel
+        header |= {"kernel": results.kernel, "warnings": results.warnings}
         arrays: dict[str, Any] = {"keys": keys, "status": results.status}
         for kind, variables in ("variables", results.variables), ("labels", results.labels):
             header[kind] = {name: (x.dims, x.attrs) for name, x in variables.items()}
@@ -155,8 +157,9 @@ def _name(keys: Keys) -> str:
 
 def part_from(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Part:
     own = {name.removeprefix("array."): x for name, x in arrays.items() if name != "keys"}
-    return Part(arrays["keys"], range(*header["trials"]), own, *_computed_by(header))
+    return Part(arrays["keys"], range(*header["trials"]), own, *_origin(header))
 
 
-def _computed_by(header: Mapping[str, Any]) -> tuple[str, str]:
-    return header["device"], header.get("kernel", UNNAMED_KERNEL)
+def _origin(header: Mapping[str, Any]) -> tuple[str, str, tuple[str, ...]]:
+    """The device, the kernel and the warnings. Early files lack the last two."""
+    return header["device"], header.get("kernel", UNNAMED_KERNEL), tuple(header.get("warnings", ()))

@@ -19,12 +19,12 @@ from lgnjax.errors import InputError, warn
 from lgnjax.experiments.base import keeps_trials
 from lgnjax.io import checksum
 from lgnjax.io.guard import check_output
-from lgnjax.sweep.assemble import Assembly
+from lgnjax.sweep.assemble import STATUS_COUNT, Assembly
 from lgnjax.sweep.batches import Begun
 from lgnjax.sweep.identity import Identity, changed_code
 from lgnjax.sweep.keys import Index, Keys
 from lgnjax.sweep.plan import Plan
-from lgnjax.sweep.results import Results
+from lgnjax.sweep.results import Remarks, Results, stored_warnings
 from lgnjax.sweep.storage import store
 from lgnjax.sweep.storage.archive import followed, remove
 from lgnjax.sweep.storage.changes import changes
@@ -50,9 +50,15 @@ class Output:
         self.begun: list[Begun] = []
         """The batches of those that have been through some of their trials."""
         self.neuron_steps_done = 0
+        self.earlier_warnings: set[str] = set()
+        """Those of the work that is taken over from earlier runs."""
         self._abridge: Abridge = abridge or (lambda results: results)
         self._plan, self._attributes = plan, store.provenance(plan)
         self._assembly = Assembly(plan.coordinates, plan.sweep.sampled)
+
+    @property
+    def remarks(self) -> Remarks:
+        return self._assembly.remarks
 
     def load_part(self, block: Block, trials: range) -> Simulated | None:
         return None
@@ -64,10 +70,9 @@ class Output:
         self._assembly.add(block.batch, self._abridge(results))
 
     def finish(self) -> xr.Dataset:
-        if self._assembly.is_empty and "failed" in self._assembly.reasons:
-            raise InputError(self._assembly.reasons["failed"])
-        attributes = self._attributes | self._assembly.computed_by | {"created": store.now()}
-        result = self._assembly.dataset().assign_attrs(attributes)
+        if self._assembly.is_empty and "failed" in self.remarks.reasons:
+            raise InputError(self.remarks.reasons["failed"])
+        result = self._assembly.dataset(self._attributes | {"created": store.now()})
         release_freed_memory()
         return result
 
@@ -86,19 +91,16 @@ class StoredOutput(Output):
         if path.exists() and (force or not path.stat().st_size or self._is_given_up(manifest)):
             replaces = checksum(path)
         elif path.exists() and self._is_this_sweep(self._stored_attributes()):
-            self.finished = self._as_written()[0]
+            self.finished, _, remarks = self._as_written()
+            counts = filter(STATUS_COUNT.match, stored_warnings(self.finished.attrs))
+            self.earlier_warnings.update(remarks.warnings, counts)
             is_leftover = manifest and self._is_this_sweep(manifest.attributes)
             if is_leftover or not self._checkpoint.holds_work:
                 self._checkpoint.clear()
             return
         self._index = Index(plan.identity.keys())
-        if manifest and self._checkpoint.holds_work:
-            self._require_same_code(self._checkpoint.folder, manifest.attributes)
-        elif self._checkpoint.holds_work and plan.identity.code:
-            warn(
-                f"{self._checkpoint.folder} has lost its record of your own code. If you have "
-                "edited that since the run began, use --force."
-            )
+        if self._checkpoint.holds_work:
+            self._check_code_of_checkpoint(manifest)
         self._extends = path.exists() and not replaces
         if self._raise_trials(manifest):
             replaces, self._extends = checksum(path), False
@@ -116,7 +118,7 @@ class StoredOutput(Output):
 
     def load_part(self, block: Block, trials: range) -> Simulated | None:
         part = self._checkpoint.part(self._index.keys[block.batch], trials)
-        return Simulated(part.arrays, part.device, part.kernel) if part else None
+        return Simulated(part.arrays, part.device, part.kernel, part.warnings) if part else None
 
     def save_part(self, block: Block, trials: range, simulated: Simulated) -> None:
         self._checkpoint.save_part(Part(self._index.keys[block.batch], trials, *simulated))
@@ -143,7 +145,7 @@ class StoredOutput(Output):
             store.kept_archives(self._path) if self._extends else (),
             (x.read_bytes() for x in self._checkpoint.part_files() if self._keeps_trials),
         )
-        store.save_result(result, self._index.keys, self._assembly.reasons, self._path, parts)
+        store.save_result(result, self._index.keys, self.remarks, self._path, parts)
         self._checkpoint.clear()
         return result
 
@@ -168,7 +170,7 @@ class StoredOutput(Output):
                 f"{self._path} exists, and is no result of this lgnjax. {_REMEDY}"
             ) from None
 
-    def _as_written(self) -> tuple[xr.Dataset, Keys, dict[str, str]]:
+    def _as_written(self) -> tuple[xr.Dataset, Keys, Remarks]:
         if (stored := store.read_keyed(self._path)) is None:
             raise InputError(f"Another program has changed {self._path}. {_REMEDY}")
         return stored
@@ -219,12 +221,29 @@ class StoredOutput(Output):
         return f"{place} has {n_trials} trials per point, which cannot be reused: {why}. {_REMEDY}"
 
     def _take_over_result(self) -> None:
-        result, keys, reasons = self._as_written()
+        result, keys, remarks = self._as_written()
         self._require_same_code(self._path, result.attrs)
         points = self._stored_points(keys, self._path, result.attrs)
         self._add_versions(result.attrs)
-        self._assembly.add(points, Results.of_sweep(result, reasons))
+        self._assembly.add(points, Results.of_sweep(result, remarks))
+        self.earlier_warnings.update(remarks.warnings)
         self.todo[points] = False
+
+    def _check_code_of_checkpoint(self, manifest: Manifest | None) -> None:
+        lost = (
+            f"{self._checkpoint.folder.name} has lost its record of your own code. If you have "
+            "edited that since the run began, use --force."
+        )
+        if manifest:
+            self._require_same_code(self._checkpoint.folder, manifest.attributes)
+        if lost in stored_warnings(manifest.attributes) if manifest else self._plan.identity.code:
+            self._warn_and_store(lost)
+            self._assembly.warnings.add(lost)  # it holds for every sweep that reuses these points
+
+    def _warn_and_store(self, message: str) -> None:
+        """Issue a warning that is about the result, and so is stored with it."""
+        warn(message)
+        self._attributes["warnings"] = json.dumps([*stored_warnings(self._attributes), message])
 
     def _require_same_code(self, place: Path, stored: Mapping[str, Any]) -> None:
         if found := changed_code(
@@ -260,10 +279,11 @@ class StoredOutput(Output):
     def _take_over_checkpoint(self) -> None:
         checkpoint, finished = self._checkpoint, set()
         begun: dict[bytes, Begun] = {}
-        for keys, _ in checkpoint.results():
+        for keys, results in checkpoint.results():
             if self.todo[points := self._points(keys)].all():
                 self.todo[points] = False
                 finished.add(keys.tobytes())
+                self.earlier_warnings.update(results.warnings)
             else:
                 checkpoint.remove_results(keys)
         self.neuron_steps_done = self._plan.neuron_steps_of(np.flatnonzero(~self.todo))
@@ -273,6 +293,7 @@ class StoredOutput(Output):
             if name in begun or untouched[points].all():
                 untouched[points] = False
                 begun.setdefault(name, Begun(points, [])).stored.append(part.trials)
+                self.earlier_warnings.update(part.warnings)
                 self.neuron_steps_done += self._plan.neuron_steps_of(points, len(part.trials))
             elif not (self._keeps_trials and name in finished):
                 checkpoint.remove_part(part.keys, part.trials)
@@ -294,7 +315,7 @@ class StoredOutput(Output):
         }
         self._attributes["versions"] = json.dumps(both)
         if others := [x for x in both["lgnjax"].split("; ") if x not in now["lgnjax"].split("; ")]:
-            warn(
+            self._warn_and_store(
                 f"{self._path} was begun by lgnjax {others[0]}, and this is {installed('lgnjax')}. "
                 "Its finished tasks are kept. To compute them all with this release, use --force."
             )
@@ -322,6 +343,8 @@ def open_output(
     with locked(checkpoint.folder, path):
         output = StoredOutput(plan, path, force, abridge)
         try:
+            for message in sorted(output.earlier_warnings):
+                warn(message)
             yield output
         except Exception:
             if not checkpoint.holds_work:

@@ -25,7 +25,7 @@ from lgnjax.errors import InputError, warn
 from lgnjax.io import checksum
 from lgnjax.sweep.assemble import Assembly
 from lgnjax.sweep.keys import KEY, Index, Keys
-from lgnjax.sweep.results import Results
+from lgnjax.sweep.results import Remarks, Results, stored_warnings
 from lgnjax.sweep.storage.archive import (
     FORMAT_VERSION,
     DamagedError,
@@ -62,6 +62,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "device": "",
         "kernel": "",
         "created": now(),
+        "warnings": json.dumps(plan.warnings),
     }
 
 
@@ -70,17 +71,17 @@ def now() -> str:
 
 
 def save_result(
-    result: xr.Dataset, keys: Keys, reasons: dict[str, str], path: Path, parts: Iterable[bytes] = ()
+    result: xr.Dataset, keys: Keys, remarks: Remarks, path: Path, parts: Iterable[bytes] = ()
 ) -> None:
     """Write the file whole, or leave what was there. `parts` are the archives to keep in it."""
     # Only the main thread gets a KeyboardInterrupt, which within a write would crash HDF5.
     with ThreadPoolExecutor(1) as thread:
-        thread.submit(_write_result, result, keys, reasons, path, parts).result()
+        thread.submit(_write_result, result, keys, remarks, path, parts).result()
     sync_folder(path.parent)  # before the checkpoint goes
 
 
 def _write_result(
-    result: xr.Dataset, keys: Keys, reasons: dict[str, str], path: Path, parts: Iterable[bytes]
+    result: xr.Dataset, keys: Keys, remarks: Remarks, path: Path, parts: Iterable[bytes]
 ) -> None:
     checked = {
         name: {"fletcher32": True}  # HDF5 then notices a damaged number
@@ -93,7 +94,8 @@ def _write_result(
         group = root.create_group(_POINTS)
         group.dimensions = {"key": len(keys), "byte": KEY.itemsize}
         group.create_variable("keys", ("key", "byte"), data=keys[:, None].view(np.uint8))
-        group.attrs["reasons"] = json.dumps(reasons)
+        group.attrs["reasons"] = json.dumps(remarks.reasons)
+        group.attrs["warnings"] = json.dumps(remarks.warnings)
         _write_parts(root, parts)
 
 
@@ -144,7 +146,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     elif path.name and (checkpoint := Checkpoint(path)).holds_work:
         damage = (
             f"{checkpoint.folder} holds an unfinished run, but its sweep.npz is damaged or gone. "
-            "Run that sweep again to go on: its finished tasks are kept."
+            "Run that sweep again to resume it: its finished tasks are kept."
         )
         if not path.exists():
             raise InputError(damage)
@@ -181,17 +183,18 @@ def read_result(path: Path) -> xr.Dataset:
         return result.drop_encoding()
 
 
-def read_keyed(path: Path) -> tuple[xr.Dataset, Keys, dict[str, str]] | None:
+def read_keyed(path: Path) -> tuple[xr.Dataset, Keys, Remarks] | None:
     """What `save_result` was given; None if another program has saved it again, or added to it."""
     result = read_result(path)
     with _opened(path) as file, h5py.File(file, "r") as root:
         if _POINTS not in root:
             return None
-        keys, reasons = root[_POINTS]["keys"][:], json.loads(root[_POINTS].attrs["reasons"])
+        keys, said = root[_POINTS]["keys"][:], root[_POINTS].attrs
+        remarks = Remarks(json.loads(said["reasons"]), tuple(stored_warnings(said)))
     swept = result["status"].dims
     if any(x.dims[: len(swept)] != swept for x in result.data_vars.values()):
         return None
-    return result, keys.view(KEY).ravel(), reasons
+    return result, keys.view(KEY).ravel(), remarks
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -204,11 +207,12 @@ def read_attributes(path: Path) -> dict[str, Any]:
         require_known_version(path, attributes["format_version"].item())
         for name in ("definition", "models", "input_sha256", "headline", "versions"):
             json.loads(attributes[name].encode())  # HDF5 keeps no checksum of text
+        json.loads(attributes.get("warnings", "[]").encode())
     return attributes
 
 
 def _unfinished(path: Path, manifest: Manifest, extends: bool) -> xr.Dataset:
-    """It takes no lock and changes nothing, so the run may be going on."""
+    """This takes no lock and changes nothing, so the run may still be under way."""
     checkpoint, index = Checkpoint(path), Index(manifest.keys)
     assembly = Assembly(manifest.coordinates, manifest.sampled)
     todo = np.ones(len(manifest.keys), bool)
@@ -218,15 +222,29 @@ def _unfinished(path: Path, manifest: Manifest, extends: bool) -> xr.Dataset:
         if (points := index.find(keys)) is not None and todo[points].all():
             todo[points] = False
             assembly.add(points, results)
-    n_trials = sum(
-        len(part.trials) * len(points)
-        for part in checkpoint.parts()
-        if (points := index.find(part.keys)) is not None and todo[points].all()
-    )
+    n_trials = 0
+    for part in checkpoint.parts():
+        if (points := index.find(part.keys)) is not None and todo[points].all():
+            n_trials += len(part.trials) * len(points)
+            assembly.warnings.update(part.warnings)
     warn(
         f"{path} is unfinished: {todo.sum():,} of {len(todo):,} points are missing"
         + (assembly.such_as(int(todo.argmax())) if todo.any() else "")
         + (f"; {n_trials:,} of their trials are stored" if n_trials else "")
-        + ". Unless it is still running, run the sweep again to go on."
+        + ". Unless it is still running, run the sweep again to resume it."
+        + ("" if extends else _earlier_result(path, manifest))
     )
-    return assembly.dataset().assign_attrs(manifest.attributes | assembly.computed_by)
+    return assembly.dataset(manifest.attributes)
+
+
+def _earlier_result(path: Path, manifest: Manifest) -> str:
+    """A sentence on the result with fewer trials that the unfinished run is to replace, if any."""
+    with suppress(InputError):
+        both = read_attributes(path), manifest.attributes
+        then, raised = (json.loads(x["definition"]).get("trials", 0) for x in both)
+        if 0 < then < raised:
+            return (
+                f" Until then, the file still holds the whole earlier result, with trials={then}. "
+                "To see that result, run its sweep again."
+            )
+    return ""

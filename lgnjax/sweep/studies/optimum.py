@@ -49,6 +49,7 @@ class Optimum:
     searched: xr.Dataset = field(repr=False, compare=False)
     """The search's points in order: their `value`, whether each is `feasible`, and each key."""
     ranges: dict[str, Range] = field(repr=False)
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as ``--json`` prints it."""
@@ -247,6 +248,7 @@ class _Problem:
             notices=notices,
             searched=searched,
             ranges=space.ranges,
+            warnings=self.study.warnings_with(notices),
         )
 
     def _estimate(self, by_seed: Floats, own_sd: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from lgnjax.sweep.definition import DefinitionSource
 from lgnjax.sweep.sample import DEFAULT_POINTS, sobol
 from lgnjax.sweep.studies.abridged import MOST_VALUES
 from lgnjax.sweep.studies.metrics import Metric
-from lgnjax.sweep.studies.study import Space, open_study
+from lgnjax.sweep.studies.study import Space, Study, open_study
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,6 +45,7 @@ class Sensitivity:
     points_left_out: int
     evaluations: int
     notices: list[str]
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as ``--json`` prints it."""
@@ -96,7 +97,7 @@ def sensitivity(
         if steps > _LONG_NEURON_STEPS:
             _values(metric, study.evaluate(points[: _FEWEST_ROWS * (n_keys + 2)], "first points"))
         result = study.evaluate(points, "sensitivity")
-    found = _analyze(metric, result, space, study.evaluations)
+    found = _analyze(metric, result, space, study)
     for notice in found.notices:
         warn(notice)
     return found
@@ -120,7 +121,7 @@ def _values(metric: Metric, result: xr.Dataset) -> xr.DataArray:
     return values
 
 
-def _analyze(metric: Metric, result: xr.Dataset, space: Space, evaluations: int) -> Sensitivity:
+def _analyze(metric: Metric, result: xr.Dataset, space: Space, study: Study) -> Sensitivity:
     values, keys = _values(metric, result), space.keys
     runs = values.values.reshape(-1, len(keys) + 2, values[0].size)
     has_output = np.isfinite(runs).any(axis=(0, 1))
@@ -186,8 +187,9 @@ def _analyze(metric: Metric, result: xr.Dataset, space: Space, evaluations: int)
         parts,
         len(kept),
         len(runs) - len(kept),
-        evaluations,
+        study.evaluations,
         notices,
+        study.warnings_with(notices),
     )
 
 

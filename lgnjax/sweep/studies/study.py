@@ -9,7 +9,6 @@ from __future__ import annotations
 import json
 import math
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
@@ -23,13 +22,14 @@ from numpy.typing import NDArray
 from lgnjax.deferred import xr
 from lgnjax.engine.kernels import check_kernel
 from lgnjax.errors import InputError, LgnjaxWarning
+from lgnjax.sweep.assemble import STATUS_COUNT
 from lgnjax.sweep.definition import DefinitionSource, load_definition
 from lgnjax.sweep.executors.base import Executor
 from lgnjax.sweep.executors.choose import choose_executor
 from lgnjax.sweep.keys import digest
 from lgnjax.sweep.plan import Plan
 from lgnjax.sweep.progress import notes, show_progress
-from lgnjax.sweep.results import Results
+from lgnjax.sweep.results import Remarks, Results, stored_warnings
 from lgnjax.sweep.runner import execute
 from lgnjax.sweep.sample import DIMENSION, sample_range, sampled_keys
 from lgnjax.sweep.storage.archive import followed
@@ -45,7 +45,6 @@ Point = tuple[float, ...]
 """A value for each sampled key."""
 
 _ADD_RANGE = "--set 'sample.model.NAME={start=2,stop=20}'"
-_STATUS_COUNT = re.compile(r"\d+ of \d+ points have the status ('.*?')")
 
 
 class Space:
@@ -86,7 +85,9 @@ class Space:
         """The sweep with these points in place of its ranges."""
         kept = {k: x for k, x in self._overrides.items() if k.partition(".")[0] != "sample"}
         columns = {f"sample.{key}": [x[n] for x in points] for n, key in enumerate(keys)}
-        return StudyPlan(self._source, kept | {"sample": {}} | columns)
+        plan = StudyPlan(self._source, kept | {"sample": {}} | columns)
+        plan.warnings = list(dict.fromkeys(self.plan.warnings + plan.warnings))
+        return plan
 
     def file_name(self, command: str) -> Path:
         """A name that differs between any two studies that could not share a file."""
@@ -119,7 +120,7 @@ class Study:
         self._abridge = partial(without_long_variables, needed=variables)
         stored = [] if force or path is None else _stored_points(path, keys)
         self._places = {point: n for n, point in enumerate(stored)}
-        self._reasons: dict[str, str] = {}
+        self._remarks = Remarks({}, ())
         self._result: xr.Dataset | None = None
         self._executor: Executor | None = None
         self._advance: Callable[[int], None] = lambda _: None
@@ -132,6 +133,11 @@ class Study:
         """The points of the sweep that were asked for, whether or not they were stored already."""
         return len(self._asked) * self._space.n_conditions
 
+    def warnings_with(self, notices: Sequence[str]) -> list[str]:
+        """The warnings that are stored with the simulated points, and then the `notices`."""
+        stored = stored_warnings(self._result.attrs) if self._result is not None else []
+        return [*stored, *notices]
+
     def evaluate(self, points: Sequence[Point], name: str) -> xr.Dataset:
         """The results of these points, in their order. `name` labels the progress."""
         self._asked.update(points)
@@ -143,7 +149,7 @@ class Study:
                 warnings.simplefilter("always", LgnjaxWarning)
                 self._result = self._run(name)
             for each in raised:
-                status = _STATUS_COUNT.match(str(each.message))
+                status = STATUS_COUNT.match(str(each.message))
                 self.warned[status[1] if status else str(each.message)] = each
         return self._result.isel({DIMENSION: [self._places[x] for x in points]})
 
@@ -160,36 +166,33 @@ class Study:
                 with show_progress(name, total, self._progress, done) as self._advance:
                     self._executor = self._executor or self._start(lambda n: self._advance(n))
                     execute(plan, self._executor, target, self._kernel)
-            return target.finish()
+            result = target.finish()
+            self._remarks = target.remarks
+            return result
 
     def _open(self, plan: Plan) -> AbstractContextManager[Output]:
         abridge = self._abridge if self._space.plan.is_abridged else None
         if self._path is not None:
             return open_output(plan, self._path, self._force, abridge)
-        return nullcontext(_Extended(plan, self._result, self._reasons, abridge))
+        return nullcontext(_Extended(plan, self._result, self._remarks, abridge))
 
 
 class _Extended(Output):
-    """In memory, and with the results of the sample's first points. It updates `reasons`."""
+    """In memory, and with the results of the sample's first points."""
 
     def __init__(
         self,
         plan: Plan,
         earlier: xr.Dataset | None,
-        reasons: dict[str, str],
+        remarks: Remarks,
         abridge: Abridge | None,
     ) -> None:
         super().__init__(plan, abridge)
-        self._reasons = reasons
         if earlier is not None:
             self.todo.reshape(plan.sweep.shape)[..., : earlier.sizes[DIMENSION]] = False
             points = np.flatnonzero(~self.todo)
-            self._assembly.add(points, Results.of_sweep(earlier, reasons))
+            self._assembly.add(points, Results.of_sweep(earlier, remarks))
             self.neuron_steps_done = plan.neuron_steps_of(points)
-
-    def finish(self) -> xr.Dataset:
-        self._reasons.update(self._assembly.reasons)
-        return super().finish()
 
 
 def _stored_points(path: Path, keys: Sequence[str]) -> list[Point]:

@@ -87,6 +87,7 @@ def test_each_worker_gets_a_large_input_once_and_its_warnings_arrive(client, tmp
     with pytest.warns(LgnjaxWarning, match="Said on a worker") as caught:
         result = run(sweep, overrides={"input.file": file}, client=client)
     assert len(caught) == 1
+    assert result.attrs["warnings"] == '["Said on a worker."]'
     assert set(result.pid.values) == set(client.run(os.getpid).values())
     assert (result.copies == 1).all()
     assert (result.total == 2_000_000).all()

@@ -3,7 +3,7 @@
 import h5py
 import pytest
 
-from lgnjax import InputError, run
+from lgnjax import InputError, LgnjaxWarning, open_result, run
 from lgnjax.sweep import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore:Bins narrower")
@@ -78,11 +78,13 @@ def test_fewer_trials_or_another_change_is_refused(small, out, change):
         run(small | change, out)
 
 
-def test_a_stopped_raise_leaves_the_old_result_and_can_go_on(
+def test_a_stopped_raise_leaves_the_old_result_and_can_resume(
     small, out, simulated, interrupted, assert_same
 ):
     before = run(small | {"trials": 2}, out)
     interrupted(1, small | {"trials": 5}, out)  # one part is carried over, and none is new
+    with pytest.warns(LgnjaxWarning, match="unfinished.* whole earlier result, with trials=2"):
+        open_result(out)
     simulated.clear()
     assert_same(run(small | {"trials": 2}, out), before)
     assert not simulated

@@ -71,7 +71,7 @@ def test_a_result_can_be_extended(copy, simulated):
 
 
 @pytest.mark.parametrize("name", UNFINISHED)
-def test_a_checkpoint_opens_and_goes_on(name, copy, cli, simulated):
+def test_a_checkpoint_opens_and_resumes(name, copy, cli, simulated):
     (definition, path), (n_missing, n_left) = copy(name), UNFINISHED[name]
     wanted = pd.read_csv(definition.with_suffix(".csv")).select_dtypes("number")
     with pytest.warns(LgnjaxWarning, match=f"{n_missing} of {len(wanted)} points are missing"):

@@ -1,4 +1,4 @@
-"""Stopping, going on and extending, within one process."""
+"""Stopping, resuming and extending, within one process."""
 
 import errno
 import fcntl
