@@ -3,10 +3,10 @@
 import shutil
 import tempfile
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 
 from lgnjax.errors import InputError, unknown
+from lgnjax.io.example_list import registry
 from lgnjax.io.files import FilePath, checksum
 
 _HOST = "https://raw.githubusercontent.com"
@@ -38,12 +38,6 @@ SOURCES = {
         "S-potentials and LGN spikes in the awake cat, recorded by T. Weyand",
     ),
 }
-
-
-def registry() -> dict[str, str]:
-    """The SHA-256 of each example, by its name, such as ``awake/2000JA250S_SPK.csv``."""
-    lines = files("lgnjax.io").joinpath("examples.txt").read_text("utf-8").splitlines()
-    return dict(map(str.split, lines))
 
 
 def matching(name: str) -> list[str]:

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from lgnjax.errors import InputError
+from lgnjax.io.example_list import DEFAULT_FOLDER, how_to_fetch
 
 if TYPE_CHECKING:
     import h5py
@@ -112,9 +113,7 @@ def existing(path: FilePath, *, folder: bool = False) -> Path:
     file = Path(path).expanduser()
     with reading(file, "file"):
         if not file.exists():
-            close = difflib.get_close_matches(file.name, [f.name for f in file.parent.glob("*")], 1)
-            hint = f"Did you mean {close[0]!r}?" if close else "Check the path."
-            raise InputError(f"{file} does not exist. {hint}")
+            raise InputError(f"{file} does not exist. {how_to_fetch(file) or _how_to_find(file)}")
     if file.is_dir() and not folder:
         raise InputError(f"{file} is a folder. Name a file in it.")
     if not (file.is_dir() or file.is_file()):
@@ -122,6 +121,14 @@ def existing(path: FilePath, *, folder: bool = False) -> Path:
     if not os.access(file, os.R_OK):
         raise InputError(f"{file} cannot be read: permission denied.")
     return file
+
+
+def _how_to_find(missing: Path) -> str:
+    close = difflib.get_close_matches(missing.name, [x.name for x in missing.parent.glob("*")], 1)
+    advice = f"Did you mean {close[0]!r}?" if close else "Check the path."
+    if DEFAULT_FOLDER in missing.parts:
+        advice += " To list the example recordings that can be downloaded, run: lgnjax fetch"
+    return advice
 
 
 def locate(path: FilePath) -> tuple[Path, str]:
