@@ -14,7 +14,7 @@ import quantities as pq
 import scipy.io
 
 from lgnjax.errors import InputError, LgnjaxWarning
-from lgnjax.io import read_recording
+from lgnjax.io import read_recording, read_trace
 
 TIMES = np.sort(np.random.default_rng(0).uniform(0, 20, 300)).round(6)
 CELL = np.arange(300) % 3 // 2  # 200 spikes of cell 0, and 100 of cell 1
@@ -49,6 +49,57 @@ def test_cells_stacked_under_comments(save, above, between, names, order):
 def test_a_remark_among_the_times_parts_nothing(save):
     file = save("# cell 1\n" + lines(TIMES[:200]) + "# lights on\n" + lines(TIMES[200:]))
     assert counts(file) == {"spikes": 300}
+
+
+def stacked_traces(titles, timed):
+    rows = "".join(f"{k / 1000}," * timed + f"{10 * (k % 7)}\n" for k in range(50))
+    return "time_s," * timed + "current_pa\n" + "".join(f"# {x}\n{rows}" for x in titles)
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize("titles", [("cell 1", "cell 2"), ("cell 1, sweep 1", "cell 2, sweep 1")])
+def test_traces_stacked_under_the_names_of_cells(save, titles, timed):
+    with pytest.warns(LgnjaxWarning, match="below the comment 'cell 2'"):
+        read_trace(save(stacked_traces(titles, timed)), sample_rate_hz=1000)
+
+
+@pytest.mark.parametrize("title", ["sweep {}", "cell 1, sweep {}", "cell 1", "-{}0 mV"])
+def test_comments_that_name_the_sweeps_of_one_cell(save, title):
+    text = stacked_traces([title.format(1), title.format(2)], True)
+    assert read_trace(save(text)).values.shape == (2, 50)
+
+
+def as_cells(rows):
+    cells = np.empty((1, len(rows)), object)
+    for k, row in enumerate(rows):
+        cells[0, k] = row[:, None]
+    return cells
+
+
+@pytest.mark.parametrize("n_units", [2, 12])
+def test_only_the_times_of_a_cellexplorer_struct_are_trains(tmp_path, times, n_units):
+    unit = np.arange(300) % n_units
+    trains, ids = [TIMES[unit == k] for k in range(n_units)], 5 + 3 * np.arange(n_units)
+    spikes = {
+        "times": as_cells(trains),
+        "ts": as_cells([np.round(20_000 * x) for x in trains]),
+        "UID": 1.0 + np.arange(n_units),
+        "cluID": ids,
+        "total": [len(x) for x in trains],
+        "spindices": np.c_[TIMES, unit + 1],
+        "sr": 20_000.0,
+    }
+    scipy.io.savemat(file := tmp_path / "a.spikes.cellinfo.mat", {"spikes": spikes})
+    expected = {str(name): x.tolist() for name, x in zip(ids, trains, strict=True)}
+    assert times(file) == times(f"{file}:spikes") == expected
+
+
+def test_samples_that_share_the_names_of_the_times_do_not_take_them_along(tmp_path):
+    trains = [TIMES[CELL == 0], TIMES[CELL == 1]]
+    samples = as_cells([np.round(20_000 * x) for x in trains])
+    scipy.io.savemat(tmp_path / "a.mat", {"times": as_cells(trains), "ts": samples, "ids": [5, 8]})
+    with pytest.warns(LgnjaxWarning, match="add :ts/1"):
+        assert counts(tmp_path / "a.mat") == {"5": 200, "8": 100}
 
 
 def test_a_label_used_again_under_another_comment(save):

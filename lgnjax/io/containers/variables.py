@@ -25,7 +25,7 @@ _MEASURES |= {"energy", "frame", "frames"}
 def trains_in_tree(tree: Tree, part: str) -> list[RawTrain]:
     """The trains at or below `part`, leaving out stimuli, parameters and other side variables."""
     groups: dict[str, list[Variable]] = defaultdict(list)
-    for variable in tree.under(part):
+    for variable in _without_descriptions(tree, part):
         groups[variable.parent].append(variable)
     labelled: dict[str, list[RawTrain]] = {}
     candidates = []
@@ -66,23 +66,35 @@ def trains_in_tree(tree: Tree, part: str) -> list[RawTrain]:
     return trains
 
 
+def _without_descriptions(tree: Tree, part: str) -> list[Variable]:
+    """In a CellExplorer struct, only `times` is read. Its other fields describe or repeat those."""
+    structs = [v.parent for v in tree.under(part) if v.path.rpartition("/")[2] == "UID"]
+    prefixes = [f"{struct}/".lstrip("/") for struct in structs]
+    prefixes = [x for x in prefixes if f"{x}times/1" in tree.variables and not part.endswith("UID")]
+    return [
+        v
+        for v in tree.under(part)
+        if not any(v.path.startswith(x) and not v.path.startswith(f"{x}times/") for x in prefixes)
+    ]
+
+
 def _without_counts(tree: Tree, trains: list[RawTrain], part: str) -> list[RawTrain]:
     """Leave out whole numbers far beyond the times: the same spikes in samples, or their totals."""
     unstated = [t for t in trains if not t.unit.name and not np.isnan(t.times).all()]
     ends = [np.nanmax(t.times) for t in unstated if t.times.size >= 20 and not is_whole(t.times)]
-    far = {
-        t.name: t.alias
+    far = [
+        t
         for t in unstated
         if ends and t.alias != part and is_whole(t.times) and np.nanmax(t.times) > 5 * max(ends) > 0
-    }
+    ]
     if far:
-        first = next(iter(far))
+        first, path = far[0].name, far[0].alias
         warn(
             f"In {tree.where}, {first}{f' and {len(far) - 1} more' * (len(far) > 1)} would be "
             "whole numbers far beyond the other times, as samples or counts are, and so are left "
-            f"out. To read one, add :{far[first] or first.rpartition('/')[0]} to the file's name."
+            f"out. To read one, add :{path or first.rpartition('/')[0]} to the file's name."
         )
-    return [train for train in trains if train.name not in far]
+    return [train for train in trains if not any(train is each for each in far)]
 
 
 def is_named_as_train(variable: Variable) -> bool:
@@ -98,7 +110,10 @@ def _may_be_train(variable: Variable, part: str, siblings: list[Variable]) -> bo
         return False
     if name.rank((*CONDITION, "edge", "bin")) is not None and not name.has(_CELLS):
         return False
-    if name.words[-1:] in (("id",), ("ids",)) or name.rank(LABEL + SITE) is not None:
+    if (
+        name.words[-1:] in (("id",), ("ids",), ("uid",), ("uids",))
+        or name.rank(LABEL + SITE) is not None
+    ):
         # `units` may be a matrix of times, and `cell` one train; labels are whole numbers.
         return variable.size > 1 and not is_whole(variable.values)
     above = variable.parent.removeprefix(part).split("/")

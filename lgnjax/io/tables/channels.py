@@ -17,6 +17,7 @@ from lgnjax.io.columns.layouts import is_even, unit_of
 from lgnjax.io.files import AbsentError
 from lgnjax.io.sampled import Channel, Sweeps, rate_of, unit_in
 from lgnjax.io.tables.read import read_tables
+from lgnjax.io.tables.stacked import warn_of_stacked_cells
 
 
 def channels_in_text(file: Path, kind: str, part: str, clock: Clock) -> list[Channel]:
@@ -46,6 +47,8 @@ def _channels(table: Table, unit: Unit, clock: Clock) -> list[Channel]:
             _refuse_gaps(members, rows)
         if label:
             rows &= label.labels[1] == code
+        elif table.comments and (lines := members[0].lines):
+            warn_of_stacked_cells(table, lines.first + np.flatnonzero(rows))
         cuts: NDArray[Any] = np.empty(0, int)
         if sweep or time:
             steps = np.diff((sweep or time or members[0]).numbers[rows])

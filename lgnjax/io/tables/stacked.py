@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from lgnjax.errors import warn
 from lgnjax.io.columns.cells import Table
-from lgnjax.io.columns.headings import LABEL, SITE, heading
+from lgnjax.io.columns.headings import LABEL, SITE, TRIAL, heading
 from lgnjax.io.columns.layouts import ONLY_TRAIN, RawTrain
 
 _OWNERS = frozenset({*LABEL, *SITE, "retina", "rgc", "lgn"})
+_SWEEP_NUMBER = re.compile(rf"(?i)[\W_]*({'|'.join(TRIAL)})[\W_]*\d+")
 
 
 def unstacked(table: Table, trains: list[RawTrain]) -> list[RawTrain]:
@@ -48,6 +49,19 @@ def unstacked(table: Table, trains: list[RawTrain]) -> list[RawTrain]:
             )
             break
     return trains
+
+
+def warn_of_stacked_cells(table: Table, lines: NDArray[np.intp]) -> None:
+    """Warn if comments name several cells among the samples of a trace, which are on `lines`."""
+    titles = _titles(table, lines)
+    names = [_SWEEP_NUMBER.sub("", title).strip(" -_") for title in titles.values()]
+    others = [name for name in names[1:] if name != names[0] and heading(name).has(_OWNERS)]
+    if others:
+        warn(
+            f"In {table.where}, the samples above and below the comment {others[0]!r} are read as "
+            "one cell's trace. If they are from different cells, save each in a file of its own, "
+            "or give each row a label in a column 'cell'."
+        )
 
 
 def _titles(table: Table, lines: NDArray[np.intp]) -> dict[int, str]:
