@@ -31,21 +31,43 @@ _TRIALS_A_PART = 4096
 
 
 class Size(NamedTuple):
-    """The work for one point."""
+    """The work for one point of a sweep, as `Experiment.size` returns it.
+
+    Attributes:
+        n_trials: The number of trials to simulate.
+        n_steps: The number of time steps per trial.
+        result_bytes: About how many bytes the point adds to the result.
+        working_bytes: About how many bytes its simulation needs on the host, beyond the engine's
+            fixed budget.
+    """
 
     n_trials: int
     n_steps: int
     result_bytes: int = 64
-    """About what the point adds to the result."""
     working_bytes: int = 0
-    """About what simulating it needs on the host, beyond the engine's fixed budget."""
 
 
 class Experiment(Parameters):
-    """A protocol. Its parameters are the top-level keys of a sweep definition.
+    """The base class of an experiment: a stimulus, a simulation and an analysis.
 
-    A sweep calls `simulate` for batches of models and parts of the trials, in any order and maybe
-    on other machines, and then `analyze` with all the parts of a batch.
+    A subclass declares its settings as annotated fields with defaults, which become the top-level
+    keys of a sweep definition. It defines `size`, `simulate` and `analyze`.
+
+    A sweep splits its points into batches, and its trials into parts. It calls `simulate` for each
+    batch and part, in any order and possibly on other machines. It then calls `analyze` with all
+    the parts of a batch.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials per point.
+        default_model: Class attribute. The model for a definition that names none.
+        headline: Class attribute. The variables to print and plot; by default, all that have one
+            value per point.
+        generated_only: Class attribute. The settings of the generated input, which a recording
+            replaces.
+        default_grid: Class attribute. Keys that are swept over these values, unless the definition
+            sets them.
     """
 
     seed: Seed = 0
@@ -54,14 +76,12 @@ class Experiment(Parameters):
 
     default_model: ClassVar[str] = "summation"
     headline: ClassVar[tuple[str, ...]] = ()
-    """The variables to print and plot; by default all that have one value a point."""
     generated_only: ClassVar[tuple[str, ...]] = ()
-    """The parameters of the generated input, which a recording replaces."""
     default_grid: ClassVar[Mapping[str, Sequence[Any]]] = {}
-    """Keys that are swept over these values, unless the definition sets them."""
 
     @classmethod
     def checked(cls, name: str, value: Any, prefix: str = "") -> Any:
+        """`value` as the setting `name` holds it: checked, and in the unit that the name gives."""
         return super().checked(name, as_named(name, value), prefix)
 
     @classmethod
@@ -88,25 +108,35 @@ class Experiment(Parameters):
         return {}
 
     def size(self, recording: Any) -> Size:
+        """The trials and steps that one point takes. Every experiment defines this method."""
         raise NotImplementedError
 
     def parts(self, n_trials: int) -> list[range]:
-        """The ranges of trials that are simulated, and stored, as one."""
+        """The ranges of trials that are simulated, and stored, together."""
         return split_evenly(n_trials, -(-n_trials // _TRIALS_A_PART))
 
     def reusable(self, trials: range, arrays: Arrays) -> Iterable[tuple[range, Arrays]]:
         """Given a part of a run with fewer trials, the pieces of it that hold for this run too.
 
-        Define it, and a result keeps its parts, so that raising `trials` simulates only the rest.
-        `analyze` then gets these pieces in order among the new parts.
+        If an experiment defines this method, its result keeps the parts, and raising `trials`
+        simulates only the new trials. `analyze` then gets these pieces in order among the new
+        parts.
         """
         return ()
 
     def simulate(self, batch: Batch) -> Arrays:
+        """Run a batch, and return named arrays with one row per point.
+
+        Every experiment defines this method. `batch.models` are the points, `batch.trials` is the
+        range of trials, and ``batch.integrate(sources, recorders)`` runs them.
+        """
         raise NotImplementedError
 
     def analyze(self, parts: Sequence[Arrays], recording: Any) -> xr.Dataset:
-        """Labelled results, each variable with the first dimension ``"point"``."""
+        """Turn the arrays from `simulate`, one part after another, into the result.
+
+        Every experiment defines this method. Make each variable of the dataset with `variable`.
+        """
         raise NotImplementedError
 
     def steps_in(self, duration_s: float) -> int:
@@ -162,6 +192,23 @@ def split_evenly(total: int, n_parts: int) -> list[range]:
 
 
 def variable(values: Any, units: str, description: str, *dimensions: str) -> xr.Variable:
-    """A result with one row a point, and then `dimensions`."""
+    """Label an array as a variable of an experiment's result.
+
+    Args:
+        values: The array, with one row per point of the batch.
+        units: The unit, such as "Hz", or "1" if there is none.
+        description: A few words, which label the variable in figures and reports.
+        *dimensions: A name for each axis after the first.
+
+    Returns:
+        An xarray variable whose first dimension is "point", for the dataset that
+            `Experiment.analyze` returns.
+
+    Example:
+        >>> import lgnjax
+        >>> psth = lgnjax.variable([[5.0, 9.0, 7.0]], "Hz", "firing rate", "time_s")
+        >>> psth.dims, psth.attrs["units"]
+        (('point', 'time_s'), 'Hz')
+    """
     attributes = {"units": units, "long_name": description}
     return xr.Variable(("point", *dimensions), np.asarray(values), attributes)

@@ -37,14 +37,56 @@ _FEWEST_STEPS = 10
 
 
 class Circuit(Pathway, Criterion):
-    """Every trial has the same stimulus and new retinal spikes, which all points share.
+    """Any stimulus, through a retina, into any relay cell, with the same measures on both sides.
 
-    Efficacy follows the rule in `lgnjax.fitting.efficacy`.
-    The ``pre_`` results are the mean over the ganglion cells.
+    Every trial has the same stimulus and new retinal spikes. Those spikes depend only on the
+    stimulus, the retina, the seed and the trial's number, so points that differ in the model get
+    the same spikes. The spikes of all the ganglion cells arrive on the model's channel
+    "excitation". The default model is `relay`. The manual's page on the circuit lists the keys of
+    the three tables, and the rules for a movie file or recorded trains.
+
+    The result has these variables:
+
+    - `rate_hz`: the firing rate.
+    - `burst_percentage`, `burst_rate_hz`: the share of spikes in bursts, and bursts per second.
+    - `total_information_bits_per_s`, `information_bits_per_spike`: the information in single
+      spikes, as in the experiment `information`. It is NaN without repeats, or with too few spikes.
+    - `first_harmonic_hz`: for a grating, the amplitude of the rate at its frequency, over the last
+      whole cycles.
+    - `psth_hz`, `raster`: the first 2 s in bins of 2 ms, along `time_s`. The raster has the first
+      40 trials.
+    - `pre_rate_hz` and so on: all of the above for the retina. A measure is the mean over the
+      ganglion cells; `pre_psth_hz` and `pre_raster` are the first cell's.
+    - `first_harmonic_ratio`: the relay cell's first harmonic divided by the retina's.
+    - `efficacy`: the share of all retinal spikes that are relayed, by the rule of the experiment
+      `transmission`.
+    - `transfer_ratio`: relay spikes per retinal spike.
+    - `drive`: the first ganglion cell's drive, along `time_s`.
+
+    Each measure has a standard error in a variable that ends in ``_sd``, from a jackknife over
+    eight groups of trials. Without repeats, the groups are stretches of time. The error holds for
+    this stimulus, not for a new one.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials. Raising it later simulates only the new trials, where the old
+            groups fit into the new.
+        duration_s: The length of a trial, in s. By default the whole of a recording or a movie
+            file, and otherwise 10 s.
+        stimulus: The table ``[stimulus]``: pink noise, white noise, a grating or a movie.
+        retina: The table ``[retina]``: the ganglion cells, their receptive field and their rate.
+        inhibition: The table ``[inhibition]``: none, locked to the retinal spikes, or push-pull.
+        settling_s: The start of each trial that is not measured, in s. Set it for a cell in burst
+            mode, which starts from rest and so bursts at the start of every trial.
+        relay_window_ms: A relay spike is credited to the latest retinal spike within this time, in
+            ms.
+        silence_ms: A burst follows a silence longer than this, in ms, counted from the start of the
+            trial.
+        interval_ms: The intervals within a burst are shorter than this, in ms.
     """
 
     settling_s: NonNegative = 0.0
-    """The start of each trial that is not measured. The relay cell begins at rest."""
     relay_window_ms: Positive = RELAY_WINDOW_MS
 
     default_model = "relay"
@@ -154,7 +196,9 @@ class Circuit(Pathway, Criterion):
                 if name in estimates:
                     value, sd = (np.broadcast_to(x, n_points) for x in estimates[name])
                     results[side + name] = variable(value, units, whose + description)
-                    results[f"{side}{name}_sd"] = variable(sd, units, f"SD of {whose}{description}")
+                    results[f"{side}{name}_sd"] = variable(
+                        sd, units, f"standard error of {whose}{description}"
+                    )
 
         edges = np.arange(0, self._shown_steps(layout), self._bin_steps())
         raster, pre_raster = (

@@ -29,11 +29,40 @@ _PA = 1e-5  # in one µS/cm² × µm² × mV
 
 
 class Currents(Experiment):
-    """A clamped ON-centre cell, whose excitation and inhibition are driven in opposition.
+    """Push-pull currents in a clamped cell, and their deflection index (Wang et al. 2011).
 
-    The model gives each of the two as one Poisson input. The jagged one stays so: excitation in a
-    relay cell, inhibition in an interneuron. The other is shared among `n_pooled` inputs that
-    decay with `tau_pooled_ms`, at the same mean conductance. A trial shows each of four flashes.
+    A trial shows an ON-centre cell four flashes: a bright and a dark disk, and a bright and a dark
+    annulus. They drive its excitation and inhibition in opposition. One of the two is a single
+    Poisson input, and so is jagged. The other is shared among `n_pooled` inputs at the same mean
+    conductance, and so is smooth.
+
+    The paper has no such simulation. The synapses are those of its relay-cell model `eif`, and the
+    other values are our choices. Only the model's synaptic parameters can be set. The experiment
+    takes no ``[input]``.
+
+    The result has these variables. The first two have a standard error in a variable that ends in
+    ``_sd``.
+
+    - `deflection_index`: the index of `analyze_currents`, at a time scale of 2 ms. It is negative
+      where inward events dominate.
+    - `deflection_curve`: the index along `scale_ms`.
+    - `mean_current_pa`, `current_pa`: the mean current and that of one trial, along `stimulus` and
+      `time_s`.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials.
+        cell: "relay" has jagged excitation, and "interneuron" has jagged inhibition.
+        n_pooled: The number of inputs that share the smooth side.
+        tau_pooled_ms: The decay time of those inputs, in ms.
+        input_rate_hz: The rate of each input on a grey screen, in Hz.
+        gain: A disk multiplies the rates by exp(±gain); negative for an OFF cell.
+        surround: The drive of an annulus, as a share of that of a disk.
+        flash_s: The length of a flash, in s.
+        holding_mv: The holding potential, in mV.
+        area_um2: The area of the membrane, in µm².
+        noise_pa: The SD of the recording noise, in pA.
     """
 
     trials: Count = 32
@@ -41,11 +70,8 @@ class Currents(Experiment):
     n_pooled: Count = 4
     tau_pooled_ms: Positive = 10.0
     input_rate_hz: Positive = 15.0
-    """Of each input, on a grey screen."""
     gain: float = 1.3
-    """A disk multiplies the rates by exp(±gain); negative for an OFF cell."""
     surround: Fraction = 0.8
-    """The drive of an annulus, against that of a disk."""
     flash_s: Positive = 0.3
     holding_mv: float = -55.0
     area_um2: Positive = 10_000.0
@@ -105,9 +131,13 @@ class Currents(Experiment):
         traces = ("stimulus", "time_s")
         results = {
             "deflection_index": variable(curve[:, UNITARY], "1", "deflection index at 2 ms"),
-            "deflection_index_sd": variable(sd[:, UNITARY], "1", "SD of deflection index"),
+            "deflection_index_sd": variable(
+                sd[:, UNITARY], "1", "standard error of deflection index"
+            ),
             "deflection_curve": variable(curve, "1", "deflection index", "scale_ms"),
-            "deflection_curve_sd": variable(sd, "1", "SD of deflection index", "scale_ms"),
+            "deflection_curve_sd": variable(
+                sd, "1", "standard error of deflection index", "scale_ms"
+            ),
             "mean_current_pa": variable(mean, "pA", "mean current", *traces),
             "current_pa": variable(parts[0]["first"], "pA", "current in one trial", *traces),
         }
@@ -151,7 +181,7 @@ class Currents(Experiment):
         ):
             keep = np.exp(-self.dt_ms / decay_ms)
             at_rest = np.full((len(spikes), 1), keep * self.input_rate_hz / 1000)
-            arrivals = spikes / (n_inputs * self.dt_ms)  # a millisecond, for each input
+            arrivals = spikes / (n_inputs * self.dt_ms)  # per ms and per input
             activity, _ = signal.lfilter([1 - keep], [1, -keep], arrivals, zi=at_rest)
             scale = g * tau_ms * self.area_um2 * (self.holding_mv - reversal_mv) * _PA
             current = current + scale * activity

@@ -45,18 +45,71 @@ _COUNTS = 32  # the last stands for that many spikes or more
 
 
 class Detection(CurrentDriven):
-    """Each trial is uniform noise, with one sequence near its end.
+    """Whether bursts help to detect a luminance sequence in noise (Lesica et al. 2006).
 
-    The response to the sequence (S1) is the count in one bin, at a latency after its excitatory
-    transient. The responses to noise (S0) are the counts in the bins before the sequence that have
-    the same phase against the noise's frames.
+    A trial is uniform noise, redrawn every 16 ms, with one sequence near its end. The light injects
+    a current into the cell, which is `ifb` by default. The experiment takes no ``[input]``.
+
+    The response to the sequence (S1) is the spike count in one bin of 16 ms, which starts 0 to 144
+    ms after the light rises. The responses to noise (S0) are the counts in 16 bins before the
+    sequence, once the cell has had 512 ms to settle. Those bins have the same phase as S1's against
+    the noise's frames. The paper takes all other bins.
+
+    Half of the trials choose the latency and rank the counts by likelihood ratio. The other half
+    are scored, and then the halves swap, so noise alone gives an ROC area of 0.5. A missing spike
+    can be evidence too.
+
+    The receptive field is a centre Gaussian minus a surround Gaussian. Each has a delay and a
+    biphasic time course of its own::
+
+        field(x, y, t) = G_c(x, y) g_c(t − δ_c) − G_s(x, y) g_s(t − δ_s)
+        g(t) = aⁿ t exp(−a t) − β bⁿ t exp(−b t)
+
+    The integral of the field's absolute value is 1. With n = 2, the area of g is zero at β = 1. The
+    paper prints n = 1, whose area has the sign of an OFF cell. The field is used only with
+    ``front_end = "field"``.
+
+    The result has these variables:
+
+    - `roc_area`: the held-out area under the ROC curve. `roc_area_sd` is its standard error, from a
+      jackknife over up to 32 groups of trials. `roc_area_low` and `roc_area_high` are the ends of
+      its 95% interval.
+    - `rate_hz`, `rate_hz_sd`: the rate over the 560 ms after settling, and its standard error.
+    - `latency_ms`: the start of the best bin; NaN where the 95% interval reaches down to 0.5.
+    - `hit_rate`: the ROC curve, along `false_alarm_rate`.
+    - `s1_probability`, `s0_probability`: the distributions along `count`. The last count, 31,
+      includes all higher counts.
+    - `stimulus`, `stimulus_without_noise`, `voltage_mv`, `spikes`: one trial with a typical
+      stimulus, along `time_ms`.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of sequences per point; at least 4.
+        sequence: "excitatory" is 32 ms of light, and "inhibitory" is 128 ms of dark. "biphasic" is
+            dark and then light, each at half the intensity. Unless it is set, all three are swept.
+        intensities: The intensities of the sequence. Each trial draws one.
+        snr: The signal-to-noise ratio. The noise is 0.2 / `snr` wide, since 0.2 is the range of the
+            paper's intensities.
+        gain_ua_cm2: The current for an intensity of 1, in µA/cm².
+        front_end: With "direct" the current follows the light. "field" puts the receptive field
+            between them.
+        time_course: The form of the field's time course, "balanced" (n = 2) or "printed" (n = 1).
+        centre_sigma_deg: The SD of the centre's Gaussian, in degrees.
+        centre_tau_ms: The centre's 1 / a, in ms.
+        centre_rebound_ms: The centre's 1 / b, in ms.
+        centre_delay_ms: The centre's delay, in ms.
+        surround_sigma_deg: The SD of the surround's Gaussian, in degrees.
+        surround_tau_ms: The surround's 1 / a, in ms.
+        surround_rebound_ms: The surround's 1 / b, in ms.
+        surround_delay_ms: The surround's delay, in ms.
+        rebound_weight: β, the weight of the second lobe of each time course.
     """
 
     trials: Annotated[int, Field(ge=4)] = 4096
     sequence: Literal["excitatory", "inhibitory", "biphasic"] = "excitatory"
     intensities: Annotated[tuple[NonNegative, ...], Field(min_length=1)] = (0.2, 0.3, 0.4)
     snr: Positive = 0.5
-    """The noise is 0.2 / snr wide; 0.2 is the range of the paper's intensities."""
     gain_ua_cm2: NonNegative = 3.0
     front_end: Literal["direct", "field"] = "direct"
 
@@ -118,11 +171,11 @@ class Detection(CurrentDriven):
         )
         results = {
             "roc_area": variable(roc.area, "1", "ROC area"),
-            "roc_area_sd": variable(roc.sd, "1", "SD of ROC area"),
+            "roc_area_sd": variable(roc.sd, "1", "standard error of ROC area"),
             "roc_area_low": variable(roc.low, "1", "ROC area, lower end of the 95% interval"),
             "roc_area_high": variable(roc.high, "1", "ROC area, upper end of the 95% interval"),
             "rate_hz": variable(mean / settled_s, "Hz", "firing rate"),
-            "rate_hz_sd": variable(sem / settled_s, "Hz", "SD of firing rate"),
+            "rate_hz_sd": variable(sem / settled_s, "Hz", "standard error of firing rate"),
             "latency_ms": variable(latency_ms, "ms", "start of the best bin"),
             "hit_rate": variable(roc.hit_rate, "1", "probability of detection", "false_alarm_rate"),
             "s1_probability": variable(roc.signal, "1", "probability after a sequence", "count"),
@@ -146,7 +199,7 @@ class Detection(CurrentDriven):
         return BinnedCounts(bins.searchsorted(wanted), np.uint16)
 
     def _n_groups(self) -> int:
-        """Of trials, for the two folds and the standard deviations."""
+        """Of trials, for the two folds and the standard errors."""
         return min(_MOST_GROUPS, self.trials // 2 * 2)
 
     def _stimulus(self, trials: range) -> tuple[NDArray[np.float32], NDArray[np.float32]]:

@@ -40,25 +40,62 @@ _DESCRIPTIONS = ("peak gain", "preferred frequency", "low cut-off", "high cut-of
 
 
 class Frequency(Experiment):
-    """A flickering spot drives a ganglion cell, whose one train excites the cell in every trial.
+    """How the relay changes temporal-frequency tuning (Carandini et al. 2007).
 
-    Both are recorded, or else generated: naturalistic noise, and a linear filter whose rectified
-    output is the rate of a Poisson train with a dead time.
+    A flickering spot drives a ganglion cell, whose one train excites the cell in every trial. The
+    tuning is measured as in `analyze_frequency`. The default model is `summation`.
+
+    A recorded train is `input.train` of `input.file`. Its stimulus is in that file or in
+    `input.stimulus_file`, with `input.frame_rate_hz` if the file has no times. Otherwise both are
+    generated. The generated stimulus is Gaussian with unit variance, and has power 1/f from 0.2 to
+    80 Hz. The generated cell filters it into a drive, and fires Poisson spikes with a dead time::
+
+        filter = (1 − 0.9 / (1 + 10 iωτ)) / (1 + iωτ)⁸
+        rate ∝ max(0, 1 + gain × drive)
+
+    The fitted tuning curve is empirical: by default this filter peaks at 9.3 Hz, and the fit puts
+    the peak higher.
+
+    The result has these variables. Each estimate has its standard error in a variable that ends in
+    ``_sd``.
+
+    - `rate_hz`: the firing rate, which is the paper's responsivity. The standard error is over
+      trials.
+    - `gain_hz`, `fitted_gain_hz`: the tuning curve and its fit, along `frequency_hz`.
+    - `peak_gain_hz`, `preferred_hz`: the height of the fit, and where it peaks.
+    - `low_cutoff_hz`, `high_cutoff_hz`: where the fit falls to 1/e of its height.
+    - `pre_rate_hz`, `pre_gain_hz` and so on: all of the above for the retinal train.
+    - `signal`, `pre_spikes`, `voltage`: the first `trace_s`, along `time_s`.
+    - `extracellular`: `voltage` through a causal first-order high-pass filter at 300 Hz.
+
+    A frequency outside the measured band is NaN, and so is the whole fit for a train with no
+    significant linear response.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials.
+        duration_s: At least 30 s. By default the whole recorded stimulus, or 300 s of a generated
+            one.
+        input_rate_hz: The mean rate of the generated train, in Hz.
+        dead_time_ms: The dead time of the generated train, in ms.
+        input_gain: The gain on a drive of unit variance; negative for an OFF cell.
+        input_tau_ms: τ of the generated cell's filter, in ms.
+        trace_s: How much of the voltage to keep, in s from the start of the stimulus.
+        trace_noise: Whether that stretch has the model's noise, which buries the extracellular
+            EPSPs.
+        spike_height: What is added to that voltage for the one step of each spike, in the model's
+            unit.
     """
 
     duration_s: Positive | None = None
-    """By default the whole recorded stimulus, or 300 s of a generated one."""
     input_rate_hz: Positive = 30.0
     dead_time_ms: NonNegative = 2.0
     input_gain: float = 2.0
-    """The SD of the retinal drive, relative to its baseline; negative for an OFF cell."""
     input_tau_ms: Positive = 3.0
     trace_s: Positive = 0.5
-    """How much of the voltage to keep, from the start of the stimulus."""
     trace_noise: bool = False
-    """Whether that stretch has the model's noise, which buries the extracellular EPSPs."""
     spike_height: NonNegative = 3.0
-    """Added to that voltage, in the model's unit, for the one step of each spike."""
 
     headline = ("rate_hz", "preferred_hz", "low_cutoff_hz", "high_cutoff_hz", "peak_gain_hz")
     generated_only = ("input_rate_hz", "dead_time_ms", "input_gain", "input_tau_ms")
@@ -132,7 +169,7 @@ class Frequency(Experiment):
 
         results = {
             "rate_hz": variable(mean, "Hz", "firing rate"),
-            "rate_hz_sd": variable(sd, "Hz", "SD of firing rate"),
+            "rate_hz_sd": variable(sd, "Hz", "standard error of firing rate"),
             **_variables(outputs, "", ""),
             "pre_rate_hz": variable(np.full(len(mean), train.rate_hz), "Hz", "retinal firing rate"),
             **_variables([retina] * len(outputs), "pre_", "retinal "),
@@ -200,12 +237,12 @@ def _during(train: SpikeTrain, stimulus: Deconvolution) -> SpikeTrain:
 def _variables(tunings: Sequence[GainCurve], prefix: str, whose: str) -> dict[str, xr.Variable]:
     results = {}
     for measure, description in zip(MEASURES, _DESCRIPTIONS, strict=True):
-        for name, text in ((measure, ""), (f"{measure}_sd", "SD of ")):
+        for name, text in ((measure, ""), (f"{measure}_sd", "standard error of ")):
             values = [tuning.measures[name] for tuning in tunings]
             results[prefix + name] = variable(values, "Hz", text + whose + description)
     curves = {
         "gain_hz": ([tuning.gain.value for tuning in tunings], f"{whose}gain"),
-        "gain_hz_sd": ([tuning.gain.sd for tuning in tunings], f"SD of {whose}gain"),
+        "gain_hz_sd": ([tuning.gain.sd for tuning in tunings], f"standard error of {whose}gain"),
         "fitted_gain_hz": ([tuning.fitted for tuning in tunings], f"fitted {whose}gain"),
     }
     for name, (rows, description) in curves.items():

@@ -31,7 +31,7 @@ from lgnjax.models.base import Model
 from lgnjax.stimuli.pink import pink_noise
 from lgnjax.stimuli.rates import exponential_rate
 
-_GROUPS = 8  # of trials, for the standard deviations
+_GROUPS = 8  # of trials, for the standard errors
 _TRIALS_AS_ONE = 2048  # up to here, a group is too narrow to fill a tile
 _TRIALS_A_PART = 65536  # each part keeps a PSTH of its own, so parts are few and large
 _RASTER_S = 1.0
@@ -39,10 +39,52 @@ _RASTER_BIN_STEPS = 10
 
 
 class Information(Experiment):
-    """One pink-noise signal drives a ganglion cell and, inverted, a pool of interneurons.
+    """How much a relay cell tells about a signal, and on which time scales (Wang et al. 2011).
 
-    Their rates are ``exp(±gain × signal)``, each scaled to a mean of `input_rate_hz`. Every trial
-    has the same signal and new Poisson spikes.
+    One pink-noise signal drives a ganglion cell and, inverted, a pool of interneurons. Their rates
+    follow ``exp(±gain × signal)``. Every trial has the same signal and new Poisson spikes. The pool
+    is simulated as one Poisson process with the summed rate, which is equivalent. The experiment
+    takes no ``[input]``. Its model needs excitation and inhibition, and is `eif` by default.
+
+    Let r(t) be the firing rate in bins of width τ, averaged over trials, and m its mean over the
+    duration T. The information rate is::
+
+        I(τ) = (τ / T) Σ_t r(t) log₂(r(t) / m)
+
+    From N trials this formula is too high by about 1 / (2 ln 2 N τ). That is 0.2 bit/s at the
+    paper's size, and as large as the effects. So the logarithm of each count is replaced by the
+    estimator of Grassberger 2003, whose bias falls exponentially with the mean count.
+
+    That correction needs a mean of 8 spikes per bin, summed over trials; at 10 Hz, bins of 0.1 ms
+    take 8000 trials. Narrower bins are stored, but they overstate the information. The run then
+    warns, and the total and the figure leave those bins out.
+
+    The result has these variables. The first five have a standard error, from a jackknife over
+    eight groups of trials, in a variable that ends in ``_sd``.
+
+    - `rate_hz`: the mean firing rate.
+    - `information_bits_per_s`: I(τ) along `bin_ms`, for bins of 1, 2, 5, ... 1000 steps.
+    - `information_density`: −dI/dτ in bit/s per ms, by finite differences along `bin_ms`.
+    - `total_information_bits_per_s`: a straight line through the three narrowest bins with enough
+      spikes, read at τ = 0. It is NaN if there are fewer than three, and zero for a silent cell.
+    - `information_bits_per_spike`: the total divided by the rate.
+    - `finest_sampled_ms`: the narrowest bin with enough spikes.
+    - `signal`, `psth_hz`: the signal and the firing rate at each step, along `time_s`.
+    - `raster`: spikes in bins of 10 steps for the first second of 40 trials, along `raster_trial`
+      and `raster_time_s`.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials.
+        duration_s: The length of a trial, in s.
+        gain: The factor on the signal, which has unit variance.
+        input_rate_hz: The mean rate of each input cell, in Hz.
+        n_interneurons: The number of interneurons.
+        pooled_inh_us_cm2: If set, the interneurons share this weight, in µS/cm², in place of
+            `model.g_inh_us_cm2` each.
+        corner_hz: The signal's power is flat below this frequency, and falls as 1/f above.
+        cutoff_hz: The signal has no power above this frequency.
     """
 
     trials: Count = 32768
@@ -51,7 +93,6 @@ class Information(Experiment):
     input_rate_hz: NonNegative = 30.0
     n_interneurons: Count = 4
     pooled_inh_us_cm2: NonNegative | None = None
-    """If set, the interneurons share this weight, in place of ``model.g_inh_us_cm2`` each."""
     corner_hz: NonNegative = 0.5
     cutoff_hz: Positive = 5000.0
 
@@ -136,7 +177,9 @@ class Information(Experiment):
         for name, field, units, description, *dimensions in _ESTIMATES:
             values, sds = zip(*(getattr(point, field) for point in points), strict=True)
             results[name] = variable(values, units, description, *dimensions)
-            results[f"{name}_sd"] = variable(sds, units, f"SD of {description}", *dimensions)
+            results[f"{name}_sd"] = variable(
+                sds, units, f"standard error of {description}", *dimensions
+            )
 
         psth_hz = np.zeros((n_points, n_steps), np.float32)
         for part in parts:
@@ -196,7 +239,7 @@ _ESTIMATES: tuple[tuple[Any, ...], ...] = (
     ("information_bits_per_s", "bits_per_s", "bit/s", "information rate", "bin_ms"),
     ("information_density", "density", "bit/s/ms", "information density", "bin_ms"),
     ("total_information_bits_per_s", "total_bits_per_s", "bit/s", "total information"),
-    ("information_bits_per_spike", "bits_per_spike", "bit", "information a spike"),
+    ("information_bits_per_spike", "bits_per_spike", "bit", "information per spike"),
 )
 
 

@@ -57,11 +57,75 @@ class _Scene(NamedTuple):
 
 
 class Movie(CurrentDriven, Criterion):
-    """Like cells, on a square grid of places, each watch the same movie `trials` times."""
+    """Which luminance sequences of a movie trigger bursts (Lesica et al. 2006).
+
+    Identical cells, spread over the frame, each watch one movie `trials` times, starting from rest.
+    The light passes through each cell's receptive field and injects a current. The default model is
+    `ifb`.
+
+    The generated movie is Gaussian, at 60 Hz, with the space-time spectrum of Dong & Atick 1995. It
+    has no edges or objects. `input.file` takes a video or an array instead, with
+    `input.frame_rate_hz` if the file states no rate. The file's central square is made grey,
+    resampled to 64 × 64 pixels, and interpolated linearly to 50 Hz or more. Each frame is then
+    scaled to the contrast; a full-field stimulus is scaled as a whole. The run warns if the movie
+    is under 30 s, which makes the averages rough, and if a point has no bursts.
+
+    The receptive field is a centre Gaussian minus a surround Gaussian. Each has a delay and a
+    biphasic time course of its own::
+
+        field(x, y, t) = G_c(x, y) g_c(t − δ_c) − G_s(x, y) g_s(t − δ_s)
+        g(t) = aⁿ t exp(−a t) − β bⁿ t exp(−b t)
+
+    The integral of the field's absolute value is 1. With n = 2, the area of g is zero at β = 1. The
+    paper prints n = 1, whose area has the sign of an OFF cell.
+
+    The result has these variables, pooled over the cells. `analyze_bursts` describes the measures.
+    Each estimate has its standard error in a variable that ends in ``_sd``.
+
+    - `rate_hz`, `burst_rate_hz`, `n_bursts`: spikes per second, bursts per second, and the number
+      of bursts.
+    - `burst_percentage`, `spikes_per_burst`: the share of spikes in bursts, and the mean size of a
+      burst.
+    - `response_snr`: the signal-to-noise ratio of the response.
+    - `bta`, `normalized_bta`: the burst-triggered average of the light on the centre, along
+      `lag_ms`, before and after spectral normalisation. The centre is the pixels within
+      `centre_sigma_deg`.
+    - `ei_ratio`, `normalized_ei_ratio`: the ratio of the areas above and below the mean in each
+      average.
+    - `raster`, `light`, `frames`, `centre`: the first 2 s of one cell, with four frames. In the
+      raster, 1 is a tonic spike and 2 is a spike in a burst.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of times that each cell watches the movie.
+        duration_s: How much of the movie to use, in s. By default the whole file, or 120 s of a
+            generated movie.
+        cells_per_side: The cells lie on a square grid with this many per side.
+        polarity: "on", or "off" to invert the field.
+        gain_ua_cm2: The current is this gain, in µA/cm², times the filtered contrast.
+        rms_contrast: The root-mean-square contrast of a frame.
+        pixel_deg: The size of a pixel, in degrees.
+        crop_pixels: The side of the central square, in the file's pixels. By default the shorter
+            side of a frame.
+        speed_deg_s: How fast the generated movie changes, in degrees per second.
+        silence_ms: A burst follows a silence longer than this, in ms.
+        interval_ms: The intervals within a burst are shorter than this, in ms.
+        time_course: The form of the field's time course, "balanced" (n = 2) or "printed" (n = 1).
+        centre_sigma_deg: The SD of the centre's Gaussian, in degrees.
+        centre_tau_ms: The centre's 1 / a, in ms.
+        centre_rebound_ms: The centre's 1 / b, in ms.
+        centre_delay_ms: The centre's delay, in ms.
+        surround_sigma_deg: The SD of the surround's Gaussian, in degrees.
+        surround_tau_ms: The surround's 1 / a, in ms.
+        surround_rebound_ms: The surround's 1 / b, in ms.
+        surround_delay_ms: The surround's delay, in ms.
+        rebound_weight: β. Its default is a calibration: at the paper's 1, the field passes no
+            steady light and does not give the paper's averages.
+    """
 
     trials: Count = 24
     duration_s: Annotated[float, Field(ge=_SHORTEST_S)] | None = None
-    """By default the whole movie, or 120 s of a generated one."""
     cells_per_side: Annotated[int, Field(ge=1, le=16)] = 3
     polarity: Literal["on", "off"] = "on"
     gain_ua_cm2: NonNegative = 10.0
@@ -70,7 +134,6 @@ class Movie(CurrentDriven, Criterion):
     crop_pixels: Count | None = None
     speed_deg_s: Positive = 5.0
     rebound_weight: NonNegative = 0.9
-    """A calibration: a field that passes no steady light does not give the paper's averages."""
 
     headline = ("burst_percentage", "ei_ratio", "rate_hz", "response_snr")
     generated_only = ("speed_deg_s",)
@@ -145,7 +208,9 @@ class Movie(CurrentDriven, Criterion):
         for name, (units, description, *dimensions) in _ESTIMATES.items():
             value, sd = arrays[name].swapaxes(0, 1)
             results[name] = variable(value, units, description, *dimensions)
-            results[f"{name}_sd"] = variable(sd, units, f"SD of {description}", *dimensions)
+            results[f"{name}_sd"] = variable(
+                sd, units, f"standard error of {description}", *dimensions
+            )
         legend = "0 no spike, 1 tonic spike, 2 spike of a burst"
         results |= {
             "n_bursts": variable(arrays["n_bursts"], "bursts", "bursts of all cells and trials"),

@@ -29,7 +29,7 @@ from lgnjax.stimuli.retina import Retina
 Given = RecordedRetina | Stimulus | None
 """What the ``[input]`` holds."""
 
-GROUPS = 8  # of trials, or of time, for the standard deviations
+GROUPS = 8  # of trials, or of time, for the standard errors
 _GENERATED_S = 10.0
 _MAX_TRIALS = 1 << 24
 _KEYS_OF_MODE = {
@@ -40,13 +40,19 @@ _KEYS_OF_MODE = {
 
 
 class Inhibition(Parameters):
-    """Locked inhibition repeats each retinal spike. Push-pull comes from Poisson interneurons.
+    """The source of the relay cell's inhibition.
 
-    They have the field and nonlinearity of the first ganglion cell, with the opposite sign.
+    Attributes:
+        mode: "locked" inhibition repeats each retinal spike. "push_pull" comes from Poisson
+            interneurons, which have the first ganglion cell's drive with the opposite sign. "auto"
+            is "push_pull", but "none" for recorded trains and for a model that takes no inhibition.
+        n_interneurons: The number of push-pull interneurons.
+        delay_ms: The time from a retinal spike to its locked inhibition, in ms.
+        interneuron_rate_hz: The mean rate of each interneuron, in Hz.
+        pull_gain: The factor on the interneurons' drive.
     """
 
     mode: Literal["auto", "none", "locked", "push_pull"] = "auto"
-    """auto is push_pull, but none for recorded trains and for a model that takes no inhibition."""
     n_interneurons: Count = 4
     delay_ms: Annotated[float, Field(ge=0, le=1000)] = 1.0
     interneuron_rate_hz: NonNegative = 30.0
@@ -69,11 +75,13 @@ class Layout(NamedTuple):
 
 
 class Pathway(Experiment):
-    """A stimulus, a retina and interneurons; or recorded trains in place of the first two."""
+    """A stimulus, a retina and interneurons; or recorded trains in place of the first two.
+
+    `Circuit` describes the settings.
+    """
 
     trials: Count = 4096
     duration_s: Positive | None = None
-    """By default the whole of a recording or a movie file, and otherwise 10 s."""
     stimulus: Display = Display()
     retina: Retina = Retina()
     inhibition: Inhibition = Inhibition()

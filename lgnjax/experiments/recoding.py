@@ -79,14 +79,64 @@ _VARIABLES = {
 
 
 class Recoding(Experiment):
-    """White noise drives a ganglion cell, whose one train excites the cell in every trial.
+    """Which stimulus feature a synapse gains (Wang, Hirsch & Sommer 2010).
 
-    Both are recorded, or else generated. Each point is then analysed as a recorded pair would be.
+    White noise drives a ganglion cell, whose one train excites the cell in every trial. Each point
+    is then analysed as `analyze_recoding` analyses a recorded pair. The default model is
+    `summation`.
+
+    A recorded train is `input.train` of `input.file`. Its stimulus is in that file or in
+    `input.stimulus_file`, with `input.frame_rate_hz` if the file has no times. Otherwise both are
+    generated. The generated noise is Gaussian, cut off at 3 SD. The generated cell is ours, not the
+    paper's. Its drive is the noise through a difference of Gaussians times a biphasic time course,
+    and its hazard is::
+
+        exp(gain × drive) × (1 + burst × exp(−s / 5 ms))
+                          × exp(−adaptation × Σ_k exp(−(t − t_k) / 40 ms))
+
+    Here s is the time since the last dead time ended, and t_k are the earlier spikes. With no dead
+    time, burst or adaptation, the cell is Poisson.
+
+    The result has these variables, which `analyze_recoding` defines. Each estimate has its standard
+    error in a variable that ends in ``_sd``. The first five entries also exist for the retinal
+    train, with ``pre_`` in front.
+
+    - `rate_hz`: the firing rate.
+    - `bits_per_spike`, `histogram_bits_per_spike`: the information in the joint space, by two
+      estimators.
+    - `presynaptic_bits_per_spike`, `gained_bits_per_spike`: the information about each feature.
+      `polar_bits_per_spike` gives it along `direction_deg`.
+    - `synergy_percent`: the synergy of spike pairs in the joint space, along `interspike_ms`.
+      `short_synergy_percent` is its mean up to 30 ms.
+    - `presynaptic_synergy_bits`, `gained_synergy_bits`, `irrelevant_synergy_bits`: the synergy for
+      one feature, along `interspike_ms`.
+    - `gained_p`: the p value of the gained feature.
+    - `spatial_r2`, `temporal_r2`: the likeness of the two features in space and in time.
+    - `variance_explained`, `spatial_extent_pixels`, `temporal_extent_ms` and `time_course` (along
+      `lag_ms`), each with ``presynaptic_`` or ``gained_`` in front: the shape of a feature. A
+      gained feature that is not significant has NaN.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials, up to 64. Their spikes are pooled.
+        duration_s: How much of the stimulus to use, in s. By default the whole recording, or the
+            paper's 600 s of generated noise.
+        window_pixels: The side of the window around the peak of the retinal field.
+        history_ms: How far back a feature reaches, in ms.
+        folds: The number of folds for held-out estimates.
+        pattern: A "checkerboard" of 5 × 5 pixels, or six "rings".
+        frame_rate_hz: The frame rate of the generated noise.
+        input_rate_hz: The mean rate of the generated cell, in Hz.
+        input_gain: The gain on a drive of unit variance; negative for an OFF cell.
+        input_tau_ms: The time scale of the generated cell's filter, in ms.
+        dead_time_ms: The dead time of the generated cell, in ms.
+        input_burst: The extra hazard just after the dead time.
+        input_adaptation: How much each spike lowers the logarithm of the hazard.
     """
 
     trials: Annotated[int, Field(ge=1, le=64)] = 1
     duration_s: Positive | None = None
-    """By default the whole recorded stimulus, or 600 s of a generated one."""
     window_pixels: Count = 5
     history_ms: HistoryMs = 250.0
     folds: Folds = 5
@@ -94,7 +144,6 @@ class Recoding(Experiment):
     frame_rate_hz: Annotated[float, Field(ge=10, le=500)] = 72.0
     input_rate_hz: Annotated[float, Field(gt=0, le=200)] = 30.0
     input_gain: Annotated[float, Field(ge=-4, le=4)] = 1.5
-    """The SD of the logarithm of the retinal drive; negative for an OFF cell."""
     input_tau_ms: Annotated[float, Field(ge=0.5, le=30)] = 5.0
     dead_time_ms: NonNegative = 2.0
     input_burst: Annotated[float, Field(ge=0, le=10)] = 1.0
@@ -154,7 +203,7 @@ class Recoding(Experiment):
         for name, (units, text, *dimensions) in _VARIABLES.items():
             results[name] = variable(arrays[name], units, text, *dimensions)
             if (sd := f"{name}_sd") in arrays:
-                results[sd] = variable(arrays[sd], units, f"SD of {text}", *dimensions)
+                results[sd] = variable(arrays[sd], units, f"standard error of {text}", *dimensions)
         lags_ms = (np.arange(retina.lagged.n_lags + 1) * retina.lagged.frame_ms).round(6)
         labels = {"lag_ms": lags_ms[:-1], "interspike_ms": lags_ms[1:]}
         return xr.Dataset(results, labels | {"direction_deg": DIRECTIONS_DEG})

@@ -57,29 +57,89 @@ _MEASURES = {
 
 
 class Sharpening(Experiment):
-    """Ganglion cells that respond to several directions of motion excite the cell, trial by trial.
+    """How the relay sharpens direction selectivity (Martiniuc & Knoll 2010).
 
-    They are recorded, or else generated. All trials run side by side, each from rest.
+    Ganglion cells that respond to several directions of motion excite the cell, which is
+    `conductance` by default. Each trial starts from rest, so recorded trials may abut or lie far
+    apart. Their repeats and durations may differ.
+
+    The ganglion cells are generated, with a von Mises tuning curve, or recorded: `input.train` and
+    up to three `input.other_trains` of `input.file`, with the trials in that file or in
+    `input.trials_file`. Recorded trials follow these rules:
+
+    - Conditions are directions in degrees, and −45 is the same as 315. Radians are refused.
+    - Trials whose condition is empty or "blank" are left out. A code for them, such as −1 or 999,
+      is refused where the other directions are balanced.
+    - If the directions are not balanced around the circle, even flat tuning has a DSi above zero. A
+      warning gives that value.
+    - A trial outside the recording is refused. Where the cell's silence could explain that, the
+      trial counts as silent, with a warning. So do the trials after a cell was lost.
+
+    The rate r in a direction φ is the spikes in that direction's trials per second. The direction
+    selectivity index is::
+
+        DSi = |Σ r exp(iφ)| / Σ r
+
+    The result has these variables:
+
+    - `dsi_pre`, `dsi_post`: the DSi of the input and of the output.
+    - `preferred_pre_deg`, `preferred_post_deg`: the angle of the sum above.
+    - `sharpening_index`: `dsi_post` / `dsi_pre`. The paper counts it as zero where the transfer
+      ratio is implausible; here it keeps its value.
+    - `transfer_ratio`: output spikes per input spike, in the direction where that is highest.
+    - `plausible`: whether `transfer_ratio` is from 0.07 to 0.7.
+    - `rate_pre_hz`, `rate_post_hz`, `burst_tuning_hz`: the rates of input spikes, output spikes and
+      input bursts, along `direction_deg`.
+    - `burst_rate_hz`, `dsi_burst`: the rate of input bursts in the direction of the highest input
+      rate, and the DSi of those bursts.
+    - `burst_efficacy`: in that direction, the share of output spikes that come less than 5 ms after
+      a spike of a burst.
+    - `dsi_burst_post`: the DSi of such output spikes.
+    - `synthetic`: whether the input was generated.
+    - `lag_2_ms` and so on: with `align`, how much earlier each further cell was moved; NaN if its
+      correlogram has no peak.
+
+    Each measure has a standard error in a variable that ends in ``_sd``, from 1000 resamples of
+    each direction's trials, with input and output resampled together. `dsi_pre`, `dsi_post`,
+    `sharpening_index` and `transfer_ratio` also have a 95% interval, in ``_low`` and ``_high``. The
+    intervals are too narrow when there are few spikes or repeats.
+
+    A cell that never fires has the status "silent", and NaN for its DSi and its index. With several
+    inputs, the input's measures are those of the most selective one, and the transfer ratio counts
+    the spikes of all.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The repeats of each generated direction; by default 7.
+        duration_s: The length of a generated trial, in s.
+        n_directions: The number of generated directions.
+        cell: The generated cell: a bursty "on_off" cell, or a regular "on" cell.
+        input_rate_hz: The generated cell's rate in its preferred direction, in Hz.
+        input_dsi: The generated cell's DSi; by default 0.5 for ON-OFF and 0.34 for ON.
+        preferred_deg: The generated cell's preferred direction, in degrees.
+        preferred_2_deg: If set, a second generated cell has this preferred direction. Two ON-OFF
+            cells draw half their volleys from one source, 2 ms apart.
+        poisson_dead_time_ms: If set, each cell is replaced by a Poisson train with this dead time,
+            in ms, and the same tuning curve.
+        align: Whether to move further cells so that their correlograms with the first peak at zero.
+        lead_in_ms: How much of the recording before each trial the cell is given to settle, in ms.
+            Raise it for a model with a longer memory.
+        burst_silence_ms: A burst follows a silence longer than this, in ms.
+        burst_interval_ms: A burst has two or more spikes, at intervals shorter than this, in ms.
     """
 
     trials: Count | None = None  # type: ignore[assignment]
-    """Repeats of each generated direction; by default 7."""
     duration_s: Positive = 7.0
     n_directions: Annotated[int, Field(ge=2, le=360)] = 8
     cell: Literal["on_off", "on"] = "on_off"
     input_rate_hz: Annotated[float, Field(gt=0, le=200)] = 25.0
-    """In the preferred direction."""
     input_dsi: Annotated[float, Field(ge=0, le=0.99)] | None = None
-    """By default 0.5 for an ON-OFF cell, and 0.34 for an ON cell."""
     preferred_deg: float = 90.0
     preferred_2_deg: float | None = None
-    """Adds a second cell."""
     poisson_dead_time_ms: NonNegative | None = None
-    """Replaces each cell by a Poisson train with this dead time, and the same tuning curve."""
     align: bool = False
-    """Whether to move further cells so that their correlograms with the first peak at zero."""
     lead_in_ms: NonNegative = 250.0
-    """How much of a recording before each trial the cell is given, to settle."""
     burst_silence_ms: Positive = 50.0
     burst_interval_ms: Positive = 5.0
 
@@ -159,7 +219,7 @@ class Sharpening(Experiment):
             value, sd, low, high = measured.get(name) or map(for_all, comparison.presynaptic[name])
             dimensions = ["direction_deg"] * (value.ndim - 1)
             results[name] = variable(value, units, text, *dimensions)
-            results[f"{name}_sd"] = variable(sd, units, f"SD of {text}", *dimensions)
+            results[f"{name}_sd"] = variable(sd, units, f"standard error of {text}", *dimensions)
             if name in _WITH_INTERVAL:
                 results[f"{name}_low"] = variable(low, units, f"2.5th percentile of {text}")
                 results[f"{name}_high"] = variable(high, units, f"97.5th percentile of {text}")
@@ -264,7 +324,7 @@ def _masks(settings: Sharpening, recording: Cells | None, trials: range) -> NDAr
 class _MaskedCounts(Recorder):
     """``counts[mask, point, trial]``: the spikes in the steps that are set in each of the masks.
 
-    The masks are ``[mask, word, trial]``, with one bit a step as in the engine's own words.
+    The masks are ``[mask, word, trial]``, with one bit per step as in the engine's own words.
     """
 
     def __init__(self, masks: NDArray[np.uint32]) -> None:

@@ -31,14 +31,44 @@ _GENERATED_S = 60.0
 
 
 class Transmission(Experiment):
-    """One retinal train, recorded or generated, excites the cell in every trial.
+    """Which spikes of a retinal train get through (Carandini et al. 2007).
 
-    Efficacy is the share of input spikes that are relayed; `lgnjax.fitting.efficacy` has the rule.
-    The cell comes to rest in each gap of a recording, and its spikes there are not counted.
+    One retinal train excites the cell in every trial, so only the model's noise differs between
+    trials. The train is `input.train` of `input.file`, or else a generated Poisson train with a
+    dead time. A trial continues for one relay window after its input ends. The cell comes to rest
+    in each gap of a recording, and its spikes there are not counted. The default model is
+    `summation`.
+
+    An input spike is relayed if the cell fires in its window, which lasts until the next input
+    spike and at most `relay_window_ms`. A model that decides as each spike arrives is credited only
+    for that answer. Spikes that noise alone fires also land in the windows, so a model with noise
+    is run again without input, for a tenth of the time. If the rate there would give a share c of
+    the input spikes a hit, and a share h has one, the efficacy is (h − c) / (1 − c).
+
+    The result has these variables. Each estimate has its standard error in a variable that ends in
+    ``_sd``.
+
+    - `spike_count`, `rate_hz`: output spikes per trial, and per second of input. The standard error
+      is over trials.
+    - `transfer_ratio`: output spikes per input spike; NaN for an empty train.
+    - `efficacy`: the share of input spikes that are relayed. The standard error is binomial, and
+      includes the error of c.
+    - `efficacy_by_interval`: the same by the preceding interval, along `interval_ms`, which is each
+      bin's lower edge.
+    - `input_count`, `input_count_by_interval`: the input spikes behind those shares.
+
+    Attributes:
+        seed: The seed of all random draws.
+        dt_ms: The time step, in ms.
+        trials: The number of trials.
+        duration_s: How much of the input to use, in s. By default the whole recording, or 60 s of
+            generated input.
+        relay_window_ms: The longest relay window, in ms.
+        input_rate_hz: The rate of the generated train, in Hz.
+        dead_time_ms: The dead time of the generated train, in ms. It does not lower the rate.
     """
 
     duration_s: Positive | None = None
-    """By default the whole recording, or 60 s of generated input."""
     relay_window_ms: Positive = RELAY_WINDOW_MS
     input_rate_hz: NonNegative = 30.0
     dead_time_ms: NonNegative = 2.0
@@ -92,7 +122,7 @@ class Transmission(Experiment):
         return count_steps(0, self.relay_window_ms / 1000, self.dt_ms)
 
     def _chance(self, parts: Sequence[Arrays], train: SpikeTrain) -> NDArray[np.float64]:
-        """``[2, point, bin]``: the hits per trial that spontaneous spikes explain, and their SD."""
+        """``[2, point, bin]``: the hits per trial by spontaneous spikes, and their error."""
         chance = np.zeros((2, len(parts[0]["relayed"]), len(_EDGES_MS)))
         n_spikes, n_steps = (
             np.sum([part[name] for part in parts if name in part], axis=0)
@@ -129,7 +159,7 @@ class Transmission(Experiment):
         curve = _efficacy(relayed[:, :-1], chance[..., :-1], np.where(in_bin > 0, in_bin, np.nan))
 
         estimates = {
-            "spike_count": (mean, sem, "spikes", "output spikes a trial"),
+            "spike_count": (mean, sem, "spikes", "output spikes per trial"),
             "rate_hz": (mean / duration_s, sem / duration_s, "Hz", "firing rate"),
             "transfer_ratio": (mean / n_inputs, sem / n_inputs, "1", "transfer ratio"),
             "efficacy": (*efficacy, "1", "efficacy"),
@@ -139,7 +169,9 @@ class Transmission(Experiment):
         for name, (value, error, units, description) in estimates.items():
             dimensions = ["interval_ms"] * (value.ndim - 1)
             results[name] = variable(value, units, description, *dimensions)
-            results[f"{name}_sd"] = variable(error, units, f"SD of {description}", *dimensions)
+            results[f"{name}_sd"] = variable(
+                error, units, f"standard error of {description}", *dimensions
+            )
         results["input_count"] = variable(np.full(len(mean), len(train)), "spikes", "input spikes")
         results["input_count_by_interval"] = variable(
             np.broadcast_to(in_bin, curve[0].shape), "spikes", "input spikes", "interval_ms"
@@ -189,7 +221,7 @@ def _relayed_per_trial(parts: Sequence[Arrays]) -> NDArray[np.float64]:
 def _efficacy(
     hits: NDArray[np.float64], chance: NDArray[np.float64], n: NDArray[np.float64] | float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """With its SD, for `n` input spikes. `chance` holds the hits by chance, and their SD."""
+    """The efficacy of `n` spikes and its standard error. `chance` is as `_chance` returns it."""
     share, (by_chance, its_sd) = hits / n, chance / n
     sd = np.hypot(_binomial_se(share, n), its_sd) / np.maximum(1 - by_chance, 1e-9)
     return beyond_chance(share, by_chance), np.minimum(sd, 1)
@@ -230,7 +262,7 @@ class _Relayed(Recorder):
         found = count_between(activity.words, starts, stops)[:, :n_points, :n_trials]
         needed = self._needed[spans, None, None]
         credited = found >= needed
-        # A span that began in an earlier chunk goes on from the spikes that it had there.
+        # A span that began in an earlier chunk continues from the spikes that it had there.
         n_begun = np.count_nonzero(self._starts[spans] < region.steps.start)
         before = self._in_last_span[region.points, region.trials]
         missing = needed[:n_begun] - before

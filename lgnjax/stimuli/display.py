@@ -28,7 +28,21 @@ _REACH = 3.0  # SDs of the wider Gaussian that are within the frame
 
 
 class Display(Parameters):
-    """A stimulus. `KEYS_OF_KIND` says which of the parameters each kind uses."""
+    """A stimulus. `KEYS_OF_KIND` says which of the parameters each kind uses.
+
+    Attributes:
+        kind: Full-field "pink" noise, Gaussian "white" noise on 64 × 64 pixels, a drifting
+            "grating", or a "movie" on 64 × 64 pixels.
+        corner_hz: The power of pink noise is flat below this frequency, and falls as 1/f above.
+        cutoff_hz: Pink noise has no power above this frequency.
+        refresh_hz: The frame rate of white noise.
+        frequency_hz: The temporal frequency of the grating.
+        cycles_per_deg: The spatial frequency of the grating.
+        contrast: The contrast of the grating, from 0 to 1.
+        speed_deg_s: How fast a generated movie changes, in degrees per second.
+        pixel_deg: The size of a pixel, in degrees.
+        crop_pixels: The side of the central square of a movie file, in that file's pixels.
+    """
 
     kind: Literal["pink", "white", "grating", "movie"] = "pink"
     corner_hz: NonNegative = 0.5

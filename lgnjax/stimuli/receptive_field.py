@@ -15,13 +15,28 @@ _LONGEST_MS = 1000.0
 
 
 class ReceptiveField(Parameters):
-    """An ON field: two Gaussians, each with a biphasic time course and a delay of its own.
+    """The ON-centre field of Lesica et al. 2006.
+
+    The receptive field is a centre Gaussian minus a surround Gaussian. Each has a delay and a
+    biphasic time course of its own::
 
         field(x, y, t) = G_c(x, y) g_c(t − δ_c) − G_s(x, y) g_s(t − δ_s)
-        g(t) = aⁿ t exp(−a t) − β bⁿ t exp(−b t),    a = 1 / τ,  b = 1 / τ_rebound
+        g(t) = aⁿ t exp(−a t) − β bⁿ t exp(−b t)
 
-    n is 2 in the ``"balanced"`` time course, whose area is zero at β = 1, and 1 in the
-    ``"printed"`` one. The integral of the field's absolute value is 1.
+    The integral of the field's absolute value is 1. With n = 2, the area of g is zero at β = 1. The
+    paper prints n = 1, whose area has the sign of an OFF cell.
+
+    Attributes:
+        time_course: The form of the field's time course, "balanced" (n = 2) or "printed" (n = 1).
+        centre_sigma_deg: The SD of the centre's Gaussian, in degrees.
+        centre_tau_ms: The centre's 1 / a, in ms.
+        centre_rebound_ms: The centre's 1 / b, in ms.
+        centre_delay_ms: The centre's delay, in ms.
+        surround_sigma_deg: The SD of the surround's Gaussian, in degrees.
+        surround_tau_ms: The surround's 1 / a, in ms.
+        surround_rebound_ms: The surround's 1 / b, in ms.
+        surround_delay_ms: The surround's delay, in ms.
+        rebound_weight: β, the weight of the second lobe of each time course.
     """
 
     time_course: Literal["balanced", "printed"] = "balanced"

@@ -33,25 +33,35 @@ class Firing(NamedTuple):
 
 
 class Retina(ReceptiveField):
-    """A few like cells. The first is in the middle, and the others are on a ring around it.
+    """A few identical cells. The first is in the middle, and the others lie on a ring around it.
 
-    A cell's rate is in proportion to ``exp(gain × drive)`` or ``max(0, 1 + gain × drive)``, with
-    a mean of `mean_rate_hz`. With no dead time the cell is Poisson.
+    A cell's drive is the stimulus after its receptive field. Its rate is proportional to ``exp(gain
+    × drive)`` or to ``max(0, 1 + gain × drive)``.
+
+    Attributes:
+        n_cells: The number of ganglion cells, up to 8.
+        polarity: "on", "off", or "mixed" for ON and OFF in turn.
+        spacing_deg: The radius of the ring, in degrees.
+        field: "centre_surround", or "none" for the unfiltered light on the centre. "auto" is "none"
+            for pink noise, and otherwise "centre_surround".
+        rebound_weight: β, the weight of the second lobe of each time course.
+        nonlinearity: "exponential" or "rectified".
+        gain: The factor on the drive.
+        mean_rate_hz: The rate is scaled to this mean, in Hz.
+        dead_time_ms: The refractory period, in ms. Zero gives Poisson cells.
+        condition: Of a recording with trials, only the trials of this condition are used.
     """
 
     n_cells: Annotated[int, Field(ge=1, le=8)] = 1
     polarity: Literal["on", "off", "mixed"] = "on"
-    """Mixed cells are ON and OFF in turn."""
     spacing_deg: NonNegative = 0.5
     field: Literal["auto", "centre_surround", "none"] = "auto"
-    """With none, the drive is the light on the centre. auto is none for pink noise alone."""
     rebound_weight: NonNegative = 0.9
     nonlinearity: Literal["exponential", "rectified"] = "exponential"
     gain: NonNegative = 1.0
     mean_rate_hz: Annotated[float, Field(ge=0, le=1000)] = 30.0
     dead_time_ms: NonNegative = 2.0
     condition: float | str | None = None
-    """Of a recording with trials, only those of this condition are used."""
 
     def check(self) -> None:
         super().check()
