@@ -7,14 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lgnjax.report.across_pairs import legend_below
+from lgnjax.report.labels import axis_label, setting_label, value_label
 from lgnjax.report.papers import BURST_PERCENTAGES
-from lgnjax.report.points import label
-from lgnjax.report.style import axis_label, colours, new_figure
+from lgnjax.report.style import colours, new_figure
 
 _PAPER_RATE_HZ = (9, 12)
 _PRINTED_THRESHOLD_MV = -45
+_PRINTED = "Grey line: the threshold that the paper prints."
 _GUIDE: Any = {"color": "0.7", "linewidth": 0.8, "zorder": 0}
 _MOST_PANELS = 4
+_CELLS = {"IFB": "with bursts", "IF": "without bursts"}
+_FIELDS = {"balanced": "balanced receptive field", "sustained": "sustained receptive field"}
 
 
 def counted_index(result: xr.Dataset) -> xr.DataArray:
@@ -26,7 +30,7 @@ def gain_figure(result: xr.Dataset) -> Figure:
     """Information and rate against the input's gain, and each case's distance from control."""
     name, result = "total_information_bits_per_s", result.sortby("gain")
     control = result.sel(case="control")
-    with new_figure(12, 3.7) as figure:
+    with new_figure(12, 4) as figure:
         total, change, rate = figure.subplots(1, 3)
         for text, case, colour in _along(result, "case"):
             _curve(total, case, "gain", name, color=colour, label=text)
@@ -34,19 +38,21 @@ def gain_figure(result: xr.Dataset) -> Figure:
             if text != "control":
                 sd = np.hypot(case[f"{name}_sd"], control[f"{name}_sd"])
                 change.errorbar(case["gain"], case[name] - control[name], sd, fmt="o-", c=colour)
-        total.set_title("Total information ± SD")
-        total.legend(fontsize=8)
+        total.set_title("Total information ± standard error")
         change.axhline(0, **_GUIDE)
-        change.set(title="Minus control (the paper: below zero)", xlabel="gain", ylabel="bit/s")
-        rate.axhspan(*_PAPER_RATE_HZ, color="0.92", zorder=0)
-        rate.set_title("Firing rate (grey: the paper's control)")
+        change.set(title="Minus control (below zero in the paper)", xlabel=total.get_xlabel())
+        change.set_ylabel("difference in total information (bit/s)")
+        rate.axhspan(*_PAPER_RATE_HZ, color="0.92", zorder=0, label="the paper's rate for control")
+        rate.set_title("Firing rate")
+        legend_below(figure, total, more=[rate])
         return figure
 
 
 def burst_threshold_figure(result: xr.Dataset) -> Figure:
     """The share and the size of bursts against the spike threshold, with a column per case."""
-    cases = _along(result.sortby("v_threshold_mv"), "case")[:_MOST_PANELS]
-    with new_figure(1 + 4.6 * len(cases), 6.4) as figure:
+    cases = _along(result.sortby("v_threshold_mv"), "case")
+    n_cases, cases = len(cases), cases[:_MOST_PANELS]
+    with new_figure(max(8, 1 + 4.6 * len(cases)), 6.8) as figure:
         columns = figure.subplots(2, len(cases), squeeze=False, sharex=True, sharey="row").T
         for (share, size), (name, case, _) in zip(columns, cases, strict=True):
             for text, line, colour in _along(case, "v_rest_mv"):
@@ -54,37 +60,42 @@ def burst_threshold_figure(result: xr.Dataset) -> Figure:
                 _curve(size, line, "v_threshold_mv", "spikes_per_burst", color=colour)
                 if published := BURST_PERCENTAGES.get(line["v_rest_mv"].item()):
                     share.axhline(published, color=colour, linestyle="--", linewidth=0.8)
-            share.set_title(f"Spikes in bursts (dashed: the paper's)\n{name}".strip())
-            size.set_title("Size of a burst (grey: the printed threshold)")
+            field = _FIELDS.get(name, name)
+            share.set_title(", ".join(filter(None, ("Spikes in bursts", field))))
+            size.set_title(", ".join(filter(None, ("Size of a burst", field))))
             for axes in (share, size):
                 axes.axvline(_PRINTED_THRESHOLD_MV, **_GUIDE)
-        columns[0, 0].legend(fontsize=8)
+                axes.label_outer()
+        legend_below(figure, columns[0, 0])
+        _head(figure, f"Dashed: the paper's percentages. {_PRINTED}", len(cases), n_cases, "cases")
         return figure
 
 
 def detection_threshold_figure(result: xr.Dataset) -> Figure:
     """ROC area against the spike threshold: a column per sequence, a row per resting potential."""
     rows = _along(result.sortby("v_threshold_mv"), "v_rest_mv")
-    rows = rows[:: -(-len(rows) // _MOST_PANELS)]
+    n_rows, rows = len(rows), rows[:: -(-len(rows) // _MOST_PANELS)]
     n_columns = result.sizes["sequence"]
-    with new_figure(0.5 + 3.8 * n_columns, 0.6 + 2.3 * len(rows)) as figure:
+    with new_figure(0.5 + 3.8 * n_columns, 0.9 + 2.3 * len(rows)) as figure:
         grid = figure.subplots(len(rows), n_columns, squeeze=False, sharex=True, sharey=True)
         for panels, (rest, row, _) in zip(grid, rows, strict=True):
             for axes, (sequence, panel, _) in zip(panels, _along(row, "sequence"), strict=True):
                 for text, case, colour in _along(panel, "case"):
-                    _curve(axes, case, "v_threshold_mv", "roc_area", color=colour, label=text)
+                    style = {"color": colour, "label": _CELLS.get(text, text)}
+                    _curve(axes, case, "v_threshold_mv", "roc_area", **style)
                 axes.axvline(_PRINTED_THRESHOLD_MV, **_GUIDE)
                 axes.set(title=f"{sequence}, {rest}", ylabel="ROC area", ylim=(0.47, 1))
                 axes.label_outer()
-        grid[0, 0].legend(fontsize=8)
-        figure.suptitle("ROC area ± SD (grey: the printed threshold)", x=0.005, ha="left")
+        legend_below(figure, grid[0, 0])
+        title = f"ROC area ± standard error. {_PRINTED}"
+        _head(figure, title, len(rows), n_rows, "resting potentials")
         return figure
 
 
 def population_figure(result: xr.Dataset) -> Figure:
     """Sharpening and bursts in populations of cells that differ in their firing rate."""
     result = result.sortby(["input_rate_hz", "g_exc_us"])
-    with new_figure(13, 7) as figure:
+    with new_figure(13, 7.3) as figure:
         (counted, plausible, best), (bursts, tuning, against) = figure.subplots(2, 3)
         for text, cells, colour in _along(result, "case"):
             style = {"color": colour, "label": text}
@@ -103,17 +114,17 @@ def population_figure(result: xr.Dataset) -> Figure:
             against.plot(inputs["burst_rate_hz"], highest, "o", **style)
         synapse, rate = axis_label(result["g_exc_us"]), axis_label(result["input_rate_hz"])
         for axes, title, x_label in (
-            (counted, "Mean over cells, with the implausible as zero", synapse),
+            (counted, "Mean over cells, with implausible cells as zero", synapse),
             (plausible, "Each cell, where it is plausible", synapse),
             (best, "Highest index, by firing rate", rate),
             (against, "Highest index, by burst rate", axis_label(result["burst_rate_hz"])),
         ):
             axes.axhline(1, **_GUIDE)
-            axes.set(title=title, xlabel=x_label, ylabel="index of sharpening")
-        bursts.set_title("Burst rate ± SD")
+            axes.set(title=title, xlabel=x_label, ylabel="sharpening index")
+        bursts.set_title("Burst rate ± standard error")
         tuning.axhline(0, **_GUIDE)
         tuning.set(title="Tuning of bursts", xlabel=rate, ylabel="DSi of bursts − DSi of spikes")
-        counted.legend(fontsize=8)
+        legend_below(figure, counted)
         figure.suptitle("Synthetic input", x=0.005, ha="left", fontweight="bold")
         return figure
 
@@ -122,11 +133,17 @@ def _along(result: xr.Dataset, dimension: str) -> list[tuple[str, xr.Dataset, An
     """Each slice along a dimension with its label and colour, or the whole if it was not swept."""
     if dimension not in result.dims:
         return [("", result, colours(1)[0])]
-    values = result[dimension].values.tolist()
+    label = value_label if dimension == "sequence" else setting_label
+    slices = [result.isel({dimension: k}) for k in range(result.sizes[dimension])]
     return [
-        (label(dimension, value), result.isel({dimension: k}), colour)
-        for k, (value, colour) in enumerate(zip(values, colours(len(values)), strict=True))
+        (label(each[dimension]), each, colour)
+        for each, colour in zip(slices, colours(len(slices)), strict=True)
     ]
+
+
+def _head(figure: Figure, title: str, n_shown: int, n_swept: int, what: str) -> None:
+    part = f" Showing {n_shown} of {n_swept} {what}." if n_shown < n_swept else ""
+    figure.suptitle(title + part, x=0.005, ha="left", fontsize=10)
 
 
 def _curve(axes: Axes, line: xr.Dataset, x: str, name: str, **style: Any) -> None:

@@ -29,8 +29,7 @@ def test_the_summation_figure(panels):
         panel(title).has_curve(*([*table[name], np.nan] for name in names))
     line = linregress(table["peak_efficacy"], table["v_noise"])
     ends = np.sort(table["peak_efficacy"])[[0, -1]]
-    label = f"r = {line.rvalue:.2f}, n = 4"
-    panel("Noise").has_curve(ends, line.intercept + line.slope * ends, label=label)
+    panel(f"r = {line.rvalue:.2f}, n = 4").has_curve(ends, line.intercept + line.slope * ends)
 
 
 def test_the_bursts_figure(panels):
@@ -51,7 +50,7 @@ def test_the_recoding_figure(panels):
     shown = [
         ("Spatial", "presynaptic_extent_pixels", "gained_extent_pixels"),
         ("Temporal", "presynaptic_extent_ms", "gained_extent_ms"),
-        ("Bits per spike", "pre_bits", "post_bits"),
+        ("Information", "pre_bits", "post_bits"),
         ("up to 30 ms", "pre_synergy_percent", "post_synergy_percent"),
     ]
     for model in ("null", "isi"):
@@ -74,4 +73,4 @@ def test_the_recoding_figure(panels):
     for j, (title, name) in enumerate(curves.items()):
         panel(title).has_curve(pairs[2]["interspike_ms"], pairs[2][name])
         common_ms = np.arange(15, 100, 10)
-        panel(title).has_curve(common_ms, j + 1.5 * common_ms, label="mean")
+        panel(title).has_curve(common_ms, j + 1.5 * common_ms, label="mean over pairs")

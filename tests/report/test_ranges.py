@@ -24,8 +24,10 @@ def test_the_threshold_figure_shows_the_bursts_beside_the_papers(small_sweep, pa
     for case, size in zip(result.case.values, panel.titled("Size"), strict=True):
         for v_rest_mv, published in ((-65, 45), (-63, 23), (-60, 13)):
             line = result.sel(case=case, v_rest_mv=v_rest_mv)
-            panel(case).has_variable(line, "burst_percentage", "v_threshold_mv")
-            panel(case).has_rule(y=published)
+            panel(f"Spikes in bursts, {case}").has_variable(
+                line, "burst_percentage", "v_threshold_mv"
+            )
+            panel(f"Spikes in bursts, {case}").has_rule(y=published)
             size.has_curve(line.v_threshold_mv, line.spikes_per_burst)
 
 
@@ -35,10 +37,10 @@ def test_the_detection_figure_has_a_panel_for_each_sequence_and_potential(small_
     panel = panels(plot(result))
     for sequence in result.sequence.values:
         for v_rest_mv in (-67, -50):
-            for case in ("ifb", "if"):
+            for case, label in (("ifb", "with bursts"), ("if", "without bursts")):
                 line = result.sel(case=case, sequence=sequence, v_rest_mv=v_rest_mv)
-                shown = panel(f"{sequence}, v_rest_mv = {v_rest_mv}")
-                shown.has_curve(line.v_threshold_mv, line.roc_area, label=case)
+                shown = panel(f"{sequence}, resting potential = −{-v_rest_mv} mV")
+                shown.has_curve(line.v_threshold_mv, line.roc_area, label=label)
 
 
 def test_the_population_figure_counts_implausible_cells_as_zero(small_sweep, panels):
@@ -46,14 +48,10 @@ def test_the_population_figure_counts_implausible_cells_as_zero(small_sweep, pan
     result = small_sweep("sharpening-population", {"trials": 2, "duration_s": 2, **grid})
     panel = panels(plot(result))
     assert 0 < result.plausible.mean() < 1
-    for case in ("on_off", "poisson"):
+    for case, label in (("on_off", "ON-OFF"), ("poisson", "Poisson")):
         cells = result.sel(case=case).transpose("input_rate_hz", "g_exc_us", ...)
         index = np.where(cells.plausible, cells.sharpening_index, np.nan)
-        best, inputs, label = (
-            np.fmax.reduce(index, 1),
-            cells.sel(g_exc_us=0.1),
-            case.replace("_", " "),
-        )
+        best, inputs = np.fmax.reduce(index, 1), cells.sel(g_exc_us=0.1)
         panel("Mean over").has_curve(cells.g_exc_us, np.nansum(index, 0) / 2, label=label)
         panel("Each cell").has_curve(cells.g_exc_us, index[1])
         panel("by firing rate").has_curve([10, 40], best, label=label)
