@@ -142,7 +142,8 @@ class SpikeTrain:
         """The train in the part of its observed time that lies in ``[[start_s, stop_s], ...]``."""
         intervals = as_intervals(intervals_s)
         before = self.observed_s, stated_s(self), declared_s(self)
-        return _made(self.times_s, *(intersection(each, intervals) for each in before))
+        part = _made(self.times_s, *(intersection(each, intervals) for each in before))
+        return with_warnings(part, reading_warnings(self))
 
 
 def window(start_s: float | None, stop_s: float | None) -> Intervals:
@@ -181,6 +182,20 @@ def stated_s(*trains: SpikeTrain) -> Intervals:
     return reduce(intersection, (x.__dict__.get("_stated_s", _ALWAYS) for x in trains), _ALWAYS)
 
 
+def reading_warnings(*trains: SpikeTrain) -> tuple[str, ...]:
+    """The warnings that were given when these trains were read, to be stored with a result."""
+    return tuple(dict.fromkeys(x for train in trains for x in train.__dict__.get("_warnings", ())))
+
+
+def with_warnings(train: SpikeTrain, messages: Sequence[str]) -> SpikeTrain:
+    """The train, with these added to its `reading_warnings`."""
+    if not messages:
+        return train
+    result = object.__new__(SpikeTrain)
+    result.__dict__.update(train.__dict__, _warnings=(*reading_warnings(train), *messages))
+    return result
+
+
 def common_s(*trains: SpikeTrain) -> Intervals:
     """The time in which all the trains were observed."""
     span = window(min(x.start_s for x in trains), max(x.stop_s for x in trains))
@@ -203,7 +218,8 @@ def together(*trains: SpikeTrain) -> list[SpikeTrain]:
 def merged(*trains: SpikeTrain) -> SpikeTrain:
     """All the spikes in one train, over the time in which all the trains were observed."""
     times = np.sort(np.concatenate([train.times_s for train in trains]), kind="stable")
-    return _made(times, common_s(*trains), stated_s(*trains), declared_s(*trains))
+    whole = _made(times, common_s(*trains), stated_s(*trains), declared_s(*trains))
+    return with_warnings(whole, reading_warnings(*trains))
 
 
 def with_guessed_ends(trains: Sequence[SpikeTrain]) -> list[SpikeTrain]:
@@ -220,7 +236,8 @@ def with_guessed_ends(trains: Sequence[SpikeTrain]) -> list[SpikeTrain]:
         declared[-1:, 1][declared[-1:, 1] == last_s] = np.inf
         if np.array_equal(declared, declared_s(train)):
             return train
-        return _made(train.times_s, train.observed_s, stated_s(train), declared)
+        remade = _made(train.times_s, train.observed_s, stated_s(train), declared)
+        return with_warnings(remade, reading_warnings(train))
 
     return list(map(opened, trains))
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.recording import Recording
-from lgnjax.data.trains import SpikeTrain
-from lgnjax.errors import InputError, warn
+from lgnjax.data.trains import SpikeTrain, with_warnings
+from lgnjax.errors import InputError, collected_warnings, warn
 from lgnjax.io.columns.cells import is_whole
 from lgnjax.io.columns.clock import Clock, Unit, check_spikes_in_seconds, not_seconds
 from lgnjax.io.columns.headings import heading
@@ -56,6 +56,15 @@ def read_recording(
     clock, span = Clock.of(time_unit, sample_rate_hz), Span(start_s, stop_s)
     if isinstance(source, Recording):
         return source if span == Span() else _during(source, span)
+    with collected_warnings() as messages:
+        recording = _read(source, clock, span)
+    if not messages:
+        return recording
+    trains = {name: with_warnings(train, messages) for name, train in recording.trains.items()}
+    return replace(recording, trains=trains)
+
+
+def _read(source: Any, clock: Clock, span: Span) -> Recording:
     if not isinstance(source, str | os.PathLike):
         return _assemble(objects.trains_in_object(source), clock, span, "object", objects.WHERE)
     file, part = locate(source)

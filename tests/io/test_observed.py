@@ -8,6 +8,7 @@ import pynapple as nap
 import pytest
 
 from lgnjax import SpikeTrain
+from lgnjax.data.trains import reading_warnings
 from lgnjax.errors import InputError, LgnjaxWarning
 from lgnjax.io import read_recording, to_neo, to_pynapple, write_spikes
 
@@ -104,3 +105,13 @@ def test_the_time_support_of_pynapple(tmp_path):
 def test_real_recordings_are_not_called_empty(recordings):
     files = [*recordings.glob("pairs/*.mat"), *recordings.glob("awake/*.mat")]
     assert len([read_recording(file) for file in files]) > 20
+
+
+def test_trains_keep_the_warnings_of_their_reading(save):
+    text = "train,time_s\na,0.7\na,0.5\nb,0.6\n"
+    with pytest.warns(LgnjaxWarning, match="not in order") as caught:
+        recording = read_recording(save(text))
+    narrowed = read_recording(recording, stop_s=0.65)
+    for train in recording.train("a"), recording.train("a,b"), narrowed.train("b"):
+        assert reading_warnings(train) == (str(caught[0].message),)
+    assert reading_warnings(read_recording(save("0.5\n0.7\n")).train()) == ()
