@@ -19,7 +19,7 @@ def test_a_recording_with_its_stimulus(cli, recordings, expected):
 def test_a_recording_with_repeats(cli, recordings):
     file = recordings / "pairs/20150429_214_area-001.mat"
     outcome = cli("analyze", "bursts", file, "--train", "lgn")
-    assert "response SNR" in outcome.stdout
+    assert "signal-to-noise ratio" in outcome.stdout
     assert "no time course" not in outcome.stdout
 
 

@@ -1,17 +1,18 @@
 """What ``analyze currents`` prints, from the same facts as its JSON."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from lgnjax.analysis.currents.cell_class import MEANING
-from lgnjax.report.text import columns
+from lgnjax.report.text import STANDARD_ERROR_NOTE, columns, rounded
 
 Facts = Mapping[str, Any]
 KIND_NAMES = {"epsc": "EPSCs", "ipsc": "IPSCs", "spike": "spikes"}
-_NOTE = textwrap.fill(f"{MEANING} Estimates are ± 1 SD.", 96)
+_NOTE = f"{textwrap.fill(MEANING, 96)}\n{STANDARD_ERROR_NOTE}"
 
 
 def currents_text(facts: Facts) -> str:
@@ -56,6 +57,17 @@ def population_text(facts: Facts) -> str:
     return "\n\n".join([columns(rows), "\n".join(lines), _NOTE])
 
 
+def condition_name(condition: float | str | None) -> str:
+    if condition is None:
+        return "all"
+    return condition if isinstance(condition, str) else f"{condition:g}"
+
+
+def interval_names(starts_ms: Sequence[float]) -> list[str]:
+    """The bins of the preceding interval, of which the last has no end."""
+    return [*(f"{a:g}–{b:g}" for a, b in pairwise(starts_ms)), f"≥{starts_ms[-1]:g}"]
+
+
 def _removed(facts: Facts) -> str:
     counts = {"test pulse": len(facts["test_pulses_s"]), "artefact": len(facts["artefacts_s"])}
     things = [_count(n, name) for name, n in counts.items() if n]
@@ -65,12 +77,12 @@ def _removed(facts: Facts) -> str:
 
 def _strength(facts: Facts) -> str:
     strength = facts["strength"]
-    rows = [["interval from (ms)", KIND_NAMES[facts["dominant"]], "relative slope"]]
-    for values in zip(*strength.values(), strict=True):
+    rows = [["preceding interval (ms)", KIND_NAMES[facts["dominant"]], "relative slope"]]
+    names = interval_names(strength["interval_start_ms"])
+    for name, *values in zip(names, *strength.values(), strict=True):
         row = dict(zip(strength, values, strict=True))
         if row["n_events"] > 1:
-            start, count = f"{row['interval_start_ms']:g}", str(row["n_events"])
-            rows.append([start, count, _estimate(row, "relative_slope")])
+            rows.append([name, str(row["n_events"]), _estimate(row, "relative_slope")])
     return columns(rows) if rows[1:] else ""
 
 
@@ -89,7 +101,7 @@ def _rates(facts: Facts) -> str:
     rows = [["condition", "stimuli", f"{KIND_NAMES[kind]} before (Hz)", "after (Hz)"]]
     for rates in facts["rates"]:
         seen, after = np.isfinite(rates[f"{kind}_hz"]), rates["bin_start_ms"] >= 0
-        rows.append([str(rates["condition"]).replace("None", "all"), str(rates["n_stimuli"])])
+        rows.append([condition_name(rates["condition"]), str(rates["n_stimuli"])])
         for bins in (seen & ~after, seen & after):
             n_bins = bins.sum() or np.nan
             mean, sd = rates[f"{kind}_hz"][bins].sum(), np.linalg.norm(rates[f"{kind}_hz_sd"][bins])
@@ -109,15 +121,16 @@ def _model(facts: Facts) -> str:
     if facts.get("stimulus"):
         rows.insert(0, ("stimulus", facts["stimulus"]))
     for name, each in facts["nonlinearity"].items():
-        rows.append((name, "{value:.4g} (95%: {low:.4g} to {high:.4g}), {status}".format(**each)))
+        rows.append(
+            (name, "{value:.4g} (95% interval {low:.4g} to {high:.4g}), {status}".format(**each))
+        )
     return columns(rows)
 
 
 def _estimate(facts: Facts, key: str) -> str:
     if not np.isfinite(value := facts[key]):
         return "-"
-    value, sd = float(f"{value:.3g}"), float(f"{facts[f'{key}_sd']:.2g}")
-    return f"{value:g} ± {sd:g}" if np.isfinite(sd) else f"{value:g}"
+    return rounded(value, facts[f"{key}_sd"])
 
 
 def _count(n: int, name: str) -> str:

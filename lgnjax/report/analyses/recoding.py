@@ -12,16 +12,15 @@ from lgnjax.analysis.recoding.analyze import RecodingAnalysis
 from lgnjax.analysis.recoding.ensembles import LEVEL
 from lgnjax.analysis.recoding.istac import MOST_DIMENSIONS
 from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, SHORT_MS
-from lgnjax.analysis.recoding.separable import MEASURES
 from lgnjax.report.curves import draw_band, draw_polar, label_polar
 from lgnjax.report.style import COLOURS, new_figure
-from lgnjax.report.text import columns
+from lgnjax.report.text import STANDARD_ERROR_NOTE, columns, rounded
 
 if TYPE_CHECKING:
     from lgnjax.fitting.recoding import Explanation
 
 _CELLS = {"pre": ("retinal", COLOURS[3]), "post": ("thalamic", COLOURS[4])}
-_MODEL_COLOURS = ("0.6", COLOURS[1], COLOURS[2], COLOURS[0])
+_MODEL_COLOURS = (COLOURS[6], COLOURS[1], COLOURS[2], COLOURS[0])
 _SHOWN = ("presynaptic", "gained", "postsynaptic", "lost")
 _MOST_DOTS = 1500
 
@@ -40,7 +39,7 @@ def recoding_text(result: RecodingAnalysis, models: Mapping[str, "Explanation"])
         columns(_cell_rows(result)),
         "",
         columns(
-            [["feature", *MEASURES]]
+            [["feature", "separable share", "spatial extent (pixels)", "temporal extent (ms)"]]
             + [[k, *map(_text, shape.measures.values())] for k, shape in result.shapes.items()]
         ),
     ]
@@ -53,22 +52,22 @@ def recoding_text(result: RecodingAnalysis, models: Mapping[str, "Explanation"])
         )
     if models:
         lines += ["", columns(_model_rows(models))]
-    lines += ["", "Information is held out. Estimates are ± 1 SD."]
+    lines += ["", f"Information is measured on held-out frames. {STANDARD_ERROR_NOTE}"]
     if facts["stimulus"]:
         lines.append(f"The stimulus is {facts['stimulus']}.")
     if n_frames := facts["n_unobserved_frames"]:
         lines.append(f"{n_frames} frames are left out, as the cells were not observed throughout.")
     if models:
         lines.append(
-            "Models are measured in the pair's joint space; relayed is the retinal spikes that "
-            "really got through."
+            "Models are measured in the pair's joint space.\nThe column 'relayed' is for the "
+            "retinal spikes that the recorded cell relayed."
         )
     if result.unseen_bits:
         pre, post, _, gained = map(_text, result.unseen_bits.values())
         lines.append(
-            "The stimulus repeats, which flatters the bits above: the features were fitted to the "
+            "The stimulus repeats, so the bits above are too high: the features were fitted to the "
             f"same frames.\nWith all repeats held out: retinal {pre}, thalamic {post}, gained "
-            f"{gained} bits."
+            f"{gained} bits per spike."
         )
     return "\n".join(lines + result.notes)
 
@@ -83,7 +82,7 @@ def _cell_rows(result: RecodingAnalysis) -> list[list[str]]:
         ["", *(label for label, _ in _CELLS.values())],
         ["spikes", *(f"{code.counts.sum():.0f}" for code in codes)],
         ["dimensions (iSTAC)", *map(dimensions, _CELLS)],
-        ["bits a spike, joint space", *(_text(code.bits["joint"]) for code in codes)],
+        ["bits per spike, joint space", *(_text(code.bits["joint"]) for code in codes)],
         ["  by histogram", *(_text(code.histogram_bits["joint"]) for code in codes)],
         *([f"  {name} feature", *(_text(code.bits[name]) for code in codes)] for name in _SHOWN),
         [
@@ -105,9 +104,9 @@ def _model_rows(models: Mapping[str, "Explanation"]) -> list[list[str]]:
     return [
         ["model", *models],
         ["spikes", *(f"{x.code.counts.sum():.0f}" for x in each)],
-        ["bits a spike, joint space", *(_text(x.code.bits["joint"]) for x in each)],
+        ["bits per spike, joint space", *(_text(x.code.bits["joint"]) for x in each)],
         ["  % of the increase", *(percent(x.increase_explained) for x in each)],
-        ["bits a spike, gained feature", *(_text(x.code.bits["gained"]) for x in each)],
+        ["bits per spike, gained feature", *(_text(x.code.bits["gained"]) for x in each)],
         ["  % of the thalamic", *(percent(x.gained_explained) for x in each)],
         [
             f"synergy to {SHORT_MS:g} ms, joint (%)",
@@ -121,8 +120,7 @@ def _text(estimate: Estimate) -> str:
     value, sd = estimate
     if not np.isfinite(value + sd):
         return "-"
-    decimals = int(np.clip(1 - np.floor(np.log10(max(sd, 1e-9))), 0, 3))
-    return f"{value:z.{decimals}f} ± {sd:.{decimals}f}"
+    return rounded(value, sd)
 
 
 def recoding_figure(
@@ -141,7 +139,7 @@ def recoding_figure(
             "gained pairs",
         ],
     ]
-    with new_figure(13, 10) as figure:
+    with new_figure(13, 10.4) as figure:
         polar: Any = {"polar": {"projection": "polar"}}
         axes = figure.subplot_mosaic(layout, height_ratios=(3, 5, 4), per_subplot_kw=polar)
         _fields(axes, result)
@@ -151,10 +149,13 @@ def recoding_figure(
         for (name, model), colour in zip((models or {}).items(), _MODEL_COLOURS, strict=False):
             style: Any = {"color": colour, "lw": 1, "ls": "--"}
             draw_polar(axes["polar"], DIRECTIONS_DEG, model.code.polar_bits.value, **style)
+            label = "relayed retinal spikes" if name == "relayed" else f"{name} model"
             synergy = model.code.synergy_percent.value
-            axes["joint"].plot(result.space.interspike_ms, synergy, label=name, **style)
+            axes["joint"].plot(result.space.interspike_ms, synergy, label=label, **style)
         label_polar(axes["polar"], result.space.postsynaptic_deg)
-        axes["joint"].legend(fontsize=8, ncols=2)
+        keyed = [*axes["dots"].lines, *axes["gained pairs"].lines, *axes["joint"].lines]
+        handles = {x.get_label(): x for x in keyed if not str(x.get_label()).startswith("_")}
+        figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=8)
         return figure
 
 
@@ -162,23 +163,33 @@ def _fields(axes: Mapping[Any, Axes], result: RecodingAnalysis) -> None:
     lagged = result.space.lagged
     rows, cols = lagged.window
     extent = (cols.start - 0.5, cols.stop - 0.5, rows.stop - 0.5, rows.start - 0.5)
+    height = max(1, (cols.stop - cols.start) / (rows.stop - rows.start))  # of the colour bar
     styles = zip(_SHOWN, ("pre", "post", "post", "pre"), ("-", "--", "-", "--"), strict=True)
     for name, cell, line in styles:
         shape, panel = result.shapes[name], axes[name]
         reach = np.abs(shape.spatial[0]).max()
-        panel.imshow(shape.spatial[0], "RdBu_r", vmin=-reach, vmax=reach, extent=extent)
+        image = panel.imshow(shape.spatial[0], "gray", vmin=-reach, vmax=reach, extent=extent)
         share = shape.measures["variance_explained"].value
         real = result.gained_significant or name not in ("gained", "lost")
         remark = f"{share:.0%} separable" if real else "not significant"
         panel.set_title(f"{name.capitalize()}\n{remark}")
         panel.set(xlabel="ring" if result.rings else "column")
         panel.locator_params(integer=True, min_n_ticks=1)
+        panel.spines[:].set_visible(True)
+        if result.rings:
+            panel.set_yticks([])
         lags_ms = np.arange(lagged.n_lags) * lagged.frame_ms
         axes["course"].plot(lags_ms, shape.temporal[0], line, color=_CELLS[cell][1], label=name)
+    bar = panel.inset_axes((1.06, 0.5 - height / 2, 0.06, height), label="<colorbar>")
+    panel.figure.colorbar(image, bar, label="weight / peak").set_ticks(
+        [-reach, 0, reach], labels=["−1", "0", "1"]
+    )
     axes["presynaptic"].set_ylabel("" if result.rings else "row")
     axes["course"].axhline(0, color="0.8", lw=0.8, zorder=0)
     axes["course"].set(title="Time courses", xlabel="time before the spike (ms)", ylabel="weight")
-    axes["course"].legend(fontsize=8)
+    low, high = axes["course"].get_ylim()
+    axes["course"].set_ylim(low, high + 0.25 * (high - low))  # room for the legend
+    axes["course"].legend(fontsize=8, ncols=2, loc="upper right")
 
 
 def _ensembles(dots: Axes, marginal: Axes, result: RecodingAnalysis) -> None:
@@ -195,11 +206,14 @@ def _ensembles(dots: Axes, marginal: Axes, result: RecodingAnalysis) -> None:
         for feature, line in enumerate(("-", "--")):
             density, edges = np.histogram(x[:, feature], 40, (-5, 5), True, weights)
             marginal.plot((edges[1:] + edges[:-1]) / 2, density, line, color=colour)
-    dots.set(xlabel="presynaptic feature (SD)", ylabel="gained feature (SD)", aspect="equal")
-    dots.set(title="Held-out ensembles, with 2 SD ellipses", xlim=(-5, 5), ylim=(-5, 5))
-    dots.legend(fontsize=8, loc="lower left")
-    marginal.set(xlabel="projection (SD)", ylabel="density")
-    marginal.set_title("Presynaptic (solid) and gained (dashed)")
+    dots.set(
+        xlabel="presynaptic feature (SDs of the stimulus)",
+        ylabel="gained feature (SDs of the stimulus)",
+        aspect="equal",
+    )
+    dots.set(title="Spike-triggered ensembles, with 2 SD ellipses", xlim=(-5, 5), ylim=(-5, 5))
+    marginal.set(xlabel="projection (SDs of the stimulus)", ylabel="probability density")
+    marginal.set_title("Presynaptic (solid) and gained (dashed) feature")
 
 
 def _polar(axes: Axes, result: RecodingAnalysis) -> None:
@@ -220,9 +234,9 @@ def _synergy(axes: Mapping[Any, Axes], result: RecodingAnalysis) -> None:
         for name in ("presynaptic", "gained"):
             draw_band(axes[f"{name} pairs"], times_ms, *code.synergy_bits[name], color=colour)
     control = result.codes["pre"].synergy_bits["irrelevant"]
-    draw_band(axes["gained pairs"], times_ms, *control, color="0.45", label="retinal, irrelevant")
-    axes["gained pairs"].legend(fontsize=8)
-    axes["joint"].set(title="Synergy in the joint space (± SD)", ylabel="synergy (%)")
+    style: Any = {"color": _CELLS["pre"][1], "ls": ":", "label": "retinal, irrelevant feature"}
+    draw_band(axes["gained pairs"], times_ms, *control, **style)
+    axes["joint"].set(title="Synergy in the joint space, ± standard error", ylabel="synergy (%)")
     for name in ("presynaptic", "gained"):
         axes[f"{name} pairs"].set(title=f"For the {name} feature", ylabel="synergy (bits)")
     for name in ("joint", "presynaptic pairs", "gained pairs"):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lgnjax.analysis.relay import IntervalCurve, RelayAnalysis, wilson_interval
-from lgnjax.report.style import log_axis, new_figure
+from lgnjax.report.style import COLOURS, log_axis, new_figure
 from lgnjax.report.text import columns
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def relay_text(relay: RelayAnalysis) -> str:
         ]
     curve = relay.by_interval
     low, high = wilson_interval(curve.n_relayed, curve.n_spikes)
-    table = [("interval_ms", "spikes", "efficacy", "95% interval")] + [
+    table = [("interval (ms)", "spikes", "efficacy", "95% interval")] + [
         (
             f"{curve.edges_ms[i]:g} to {curve.edges_ms[i + 1]:g}",
             f"{curve.n_spikes[i]:>6}",
@@ -54,39 +54,41 @@ def relay_text(relay: RelayAnalysis) -> str:
 
 
 def _share(facts: dict[str, Any], name: str) -> str:
-    return "{:.3f} (95%: {:.3f} to {:.3f})".format(facts[name], *facts[f"{name}_interval"])
+    return "{:.3f} (95% interval {:.3f} to {:.3f})".format(facts[name], *facts[f"{name}_interval"])
 
 
 def relay_figure(relay: RelayAnalysis) -> "Figure":
     """The correlogram, efficacy against interval, and paired-spike efficacy."""
     n_panels = 1 if relay.relayed is None else 3
-    with new_figure(1.5 + 3.2 * n_panels, 3.4) as figure:
+    with new_figure(1.5 + 3.2 * n_panels, 3.7) as figure:
         _draw(figure.subplots(1, n_panels, squeeze=False)[0], relay)
+        figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 
 def _draw(axes: Sequence["Axes"], relay: RelayAnalysis) -> None:
     correlogram = relay.correlogram
     axes[0].stairs(correlogram.counts, correlogram.edges_ms, fill=True, color="0.25")
-    axes[0].axhline(correlogram.threshold, color="C4", lw=0.8, label="baseline + 3 SD")
+    axes[0].axhline(correlogram.threshold, color=COLOURS[4], lw=0.8, label="baseline + 3 SD")
     axes[0].set(
         xlabel="lag of the thalamic spike (ms)",
-        ylabel=f"spikes per {correlogram.bin_ms:g} ms",
+        ylabel=f"thalamic spikes per bin of {correlogram.bin_ms:g} ms",
         title=f"Connected, lag {relay.lag_ms:g} ms" if relay.connected else "Unconnected",
     )
     if relay.window_ms and relay.by_interval and relay.paired:
-        axes[0].axvspan(*relay.window_ms, color="C3", alpha=0.3, lw=0, label="window")
+        window = "monosynaptic window, {:g} to {:g} ms".format(*relay.window_ms)
+        axes[0].axvspan(*relay.window_ms, color=COLOURS[6], alpha=0.4, lw=0, zorder=0, label=window)
         plot_curve(axes[1], relay.by_interval, color="0.25")
-        axes[1].set(title=f"Efficacy {relay.efficacy:.3f}")
-        plot_curve(axes[2], relay.paired.second, color="C3", label="second spike")
-        plot_curve(axes[2], relay.paired.first, color="0.6", label="first spike")
+        axes[1].set(title=f"Efficacy, {relay.efficacy:.3f} overall")
+        plot_curve(axes[2], relay.paired.first, "s-", color=COLOURS[1], label="first spike")
+        plot_curve(axes[2], relay.paired.second, color=COLOURS[3], label="second spike")
         axes[2].set(
             xscale="linear",
             xlabel="interval within the pair (ms)",
             title=f"Pairs after {relay.paired.silence_ms:g} ms of silence",
         )
-        axes[2].legend()
-    axes[0].legend(loc="upper left")
+        for each in axes[1:]:
+            each.set_ylabel("efficacy, with its 95% interval")
 
 
 def centres_ms(curve: IntervalCurve) -> Any:

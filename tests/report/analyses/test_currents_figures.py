@@ -40,8 +40,9 @@ def test_the_trace_its_events_and_their_statistics(result, panels):
     panel("Deflection index").has_curve(*index)
     slope, sd = (facts["strength"][x] for x in ("relative_slope", "relative_slope_sd"))
     panel("Strength of EPSC").has_curve(range(len(slope)), slope, sd)
+    edges = np.histogram_bin_edges(result.events.amplitude[result.events.kind != "spike"], 40)
     outline = panel("Amplitudes").axes.patches[0].get_xy()
-    np.testing.assert_array_equal(outline[1:80:2, 1], np.histogram(epscs.amplitude, 40)[0])
+    np.testing.assert_array_equal(outline[1:80:2, 1], np.histogram(epscs.amplitude, edges)[0])
 
 
 def test_stimuli_give_rates_in_place_of_amplitudes(trace, panels):
@@ -52,6 +53,15 @@ def test_stimuli_give_rates_in_place_of_amplitudes(trace, panels):
     )
     np.testing.assert_array_equal(rate_hz, rates["epsc_hz"])
     np.testing.assert_array_equal(edges_ms[:-1], rates["bin_start_ms"])
+
+
+def test_several_conditions_are_the_rows_of_a_picture(trace, panels):
+    trials = lgnjax.Trials([1, 2, 3, 4], [1.5, 2.5, 3.5, 4.5], [10, 20, 10, 20])
+    result = lgnjax.analyze_currents(trace, trials=trials)
+    axes = panels(currents_figure(result))("Rate of EPSC").axes
+    rates_hz = [each["epsc_hz"] for each in result.summary()["rates"]]
+    np.testing.assert_array_equal(axes.collections[0].get_array(), rates_hz)
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["10", "20"]
 
 
 def test_a_linear_nonlinear_model_adds_a_row(result, panels):
@@ -65,7 +75,7 @@ def test_a_linear_nonlinear_model_adds_a_row(result, panels):
     panel("Nonlinearity").has_curve(model.x, model.response)
     panel("Nonlinearity").has_curve(np.sort(model.x), model.predicted[np.argsort(model.x)])
     shown = np.flatnonzero(model.held_out)[:150]
-    panel("Held out").has_curve(shown, model.response[shown], colour="0.6")
+    panel("Held out").has_curve(shown, model.response[shown], label="recorded")
     panel("Held out").has_curve(shown, model.predicted[shown])
 
 

@@ -46,7 +46,7 @@ def test_each_cell_keeps_one_colour_for_its_bits_and_synergy(result, panel, cell
         *whole_turn(0 * code.polar_bits.value + code.bits["joint"].value), colour=colour
     )
     control = result.codes["pre"].synergy_bits["irrelevant"]
-    panel("For the gained").has_curve(times_ms, *control, label="retinal, irrelevant")
+    panel("For the gained").has_curve(times_ms, *control, label="retinal, irrelevant feature")
 
 
 @pytest.mark.parametrize("cell", CELLS)
@@ -63,9 +63,15 @@ def test_each_ensemble_has_its_ellipse_and_its_marginals(result, panel, cell):
         )
 
 
+def test_one_legend_names_each_colour_once(result):
+    (legend,) = recoding_figure(result).legends
+    names = [text.get_text() for text in legend.get_texts()]
+    assert names == ["all frames", "retinal", "thalamic", "retinal, irrelevant feature"]
+
+
 def test_a_model_adds_dashed_curves(result, panels):
     code = result.codes["pre"]
     panel = panels(recoding_figure(result, {"null": SimpleNamespace(code=code)}))
     synergy = result.space.interspike_ms, code.synergy_percent.value
-    colour = panel("Synergy in").has_curve(*synergy, label="null", style="--").get_color()
+    colour = panel("Synergy in").has_curve(*synergy, label="null model", style="--").get_color()
     panel("by direction").has_curve(*whole_turn(code.polar_bits.value), colour=colour, style="--")

@@ -3,6 +3,7 @@ import numpy as np
 from lgnjax import analyze_relay
 from lgnjax.analysis.relay import wilson_interval
 from lgnjax.report.analyses.relay import centres_ms, relay_figure
+from lgnjax.report.style import COLOURS
 
 
 def test_a_connected_pair_shows_its_correlogram_and_efficacies(panels, watching_pair):
@@ -22,6 +23,12 @@ def test_a_connected_pair_shows_its_correlogram_and_efficacies(panels, watching_
         x, bounds = centres_ms(curve), wilson_interval(curve.n_relayed, curve.n_spikes)
         assert ((curve.edges_ms[:-1] < x) & (x < curve.edges_ms[1:])).all()
         panel.has_curve(x, curve.efficacy, bounds=bounds, label=label)
+
+
+def test_colours_do_not_depend_on_the_settings_at_the_time_of_drawing(watching_pair):
+    figure = relay_figure(analyze_relay(*watching_pair[:2]))
+    colours = {line.get_color() for axes in figure.axes for line in axes.lines}
+    assert colours <= {*COLOURS, "0.25", "0.8"}
 
 
 def test_an_unconnected_pair_shows_only_its_correlogram(panels):

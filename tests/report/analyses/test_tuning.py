@@ -30,7 +30,8 @@ def test_directions_give_a_closed_curve_of_spikes_and_one_of_bursts(panels):
         ("Spikes", SPIKES_HZ, tuning.rate_hz.sd, tuning.dsi),
         ("Bursts", BURSTS_HZ, tuning.burst_rate_hz.sd, tuning.dsi_burst),
     ):
-        shown = panel(f"{title} (Hz), DSi {dsi.value:.2f}")
+        shown = panel(f"{title} (Hz)")
+        assert float(shown.title.split()[-3]) == pytest.approx(dsi.value, abs=0.005)
         shown.has_curve(np.pi / 2 * np.array(closed), rate_hz[closed], sd[closed])
 
 
