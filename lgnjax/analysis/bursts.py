@@ -87,11 +87,16 @@ def burst_statistics(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bursts:
-    """What `analyze_bursts` found. `summary` gives the numbers."""
+    """What `analyze_bursts` found. `summary` gives all the numbers.
+
+    Attributes:
+        train: The train that was analysed.
+        positions: For each spike, its place in a burst: 1 for the first spike, 2 for the second,
+            and so on. A spike outside bursts has 0.
+    """
 
     train: SpikeTrain
     positions: NDArray[np.int64]
-    """For each spike: 0 outside bursts, 1 for the first of a burst, 2 for the second, ..."""
     _facts: dict[str, Any]
 
     def __repr__(self) -> str:
@@ -99,17 +104,30 @@ class Bursts:
 
     @property
     def n_bursts(self) -> int:
+        """The number of bursts."""
         return int(np.count_nonzero(self.positions == 1))
 
     @property
     def burst_percentage(self) -> float:
+        """The percentage of the spikes that are in bursts."""
         return float(self._facts["burst_percentage"])
 
     @property
     def onsets_s(self) -> NDArray[np.float64]:
+        """The time of each burst's first spike."""
         return self.train.times_s[self.positions == 1]
 
     def summary(self) -> dict[str, Any]:
+        """The object that ``lgnjax analyze bursts --json`` prints.
+
+        It always has ``n_spikes``, ``n_bursts``, ``burst_percentage``, ``spikes_per_burst``,
+        ``burst_rate_hz`` and ``rate_hz``. A stimulus adds the burst-triggered average ``bta`` (in
+        the stimulus's unit, at ``lag_ms``), ``ei_ratio``, both again with ``normalized_`` in front,
+        and the centre's ``pixels`` and ``polarity``. Trials add ``response_snr``.
+
+        A key that ends in ``_sd`` is a standard error. It comes from a jackknife over 16 stretches
+        of time, or for ``response_snr`` over the repeats.
+        """
         return {"n_spikes": len(self.train), "n_bursts": self.n_bursts, **self._facts}
 
 
@@ -126,14 +144,45 @@ def analyze_bursts(
 ) -> Bursts:
     """Find a train's bursts, and measure them as Lesica et al. 2006 did.
 
+    A burst is two or more spikes that are each under `interval_ms` apart, and that follow over
+    `silence_ms` without a spike. Intervals are compared in whole microseconds. The first spike of a
+    recording starts no burst, since the silence before it is unknown.
+
+    With a stimulus, the *burst-triggered average* is the mean light on the centre of the receptive
+    field, from 384 ms before a burst's first spike to 64 ms after it. The light is taken about its
+    mean, and is inverted for an OFF cell. The *normalised* average is divided by the light's
+    autocorrelation matrix, with a ridge of 1% (Theunissen et al. 2001). For each::
+
+        E/I ratio = the average's area above zero / its area below zero
+
+    The ratio is NaN if no area is below zero, and noise draws the ratio of a few bursts towards 1.
+    The centre and its polarity come from the average over all spikes, which is steadier than the
+    paper's 3 × 3 pixels at the peak of the burst-triggered average.
+
+    With trials, the response's signal-to-noise ratio is the variance of the mean response over the
+    variance between repeats, in bins of 16 ms. It is corrected for the number of repeats (Sahani &
+    Linden 2003), and pooled over conditions. Trials of a grating whose phase drifts from one trial
+    to the next are not repeats, and give a ratio near 0.
+
     Args:
         train: A train, or its spike times in seconds.
-        silence_ms, interval_ms: A burst follows a longer silence, and has shorter intervals.
-        stimulus: On the same clock. It adds the burst-triggered average of the light on the centre
-            of the receptive field, reflected for an OFF cell.
-        pixel, polarity: The row and column of that centre, and its sign. By default the average
-            over all spikes gives both.
-        trials: Those of one condition are repeats. They add the response's signal-to-noise ratio.
+        silence_ms: A burst follows a longer silence than this.
+        interval_ms: The intervals within a burst are shorter than this.
+        stimulus: The frames that the cell saw, on the same clock as the spikes.
+        pixel: The row and column of one pixel, to use in place of the field's centre.
+        polarity: ``"on"`` or ``"off"``, in place of the sign that the spikes show.
+        trials: Trials of which those with one condition are repeats.
+
+    Returns:
+        The place of each spike in its burst, and the measures.
+
+    Example:
+        >>> import lgnjax
+        >>> bursts = lgnjax.analyze_bursts([0.1, 0.3, 0.303, 0.306, 0.35, 0.6, 0.602, 0.9])
+        >>> bursts.positions.tolist()
+        [0, 1, 2, 3, 0, 1, 2, 0]
+        >>> bursts.n_bursts, bursts.burst_percentage
+        (2, 62.5)
     """
     criterion = Criterion(silence_ms=silence_ms, interval_ms=interval_ms)
     if polarity not in (None, "on", "off"):

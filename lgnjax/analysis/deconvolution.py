@@ -26,7 +26,7 @@ _LONGEST_LATENCY_MS = 250
 
 @dataclass(frozen=True, eq=False)
 class Gain:
-    """The filter's magnitude in bands, in spikes a second for each unit of the stimulus."""
+    """The filter's magnitude in bands, in spikes per second per unit of the stimulus."""
 
     frequency_hz: NDArray[np.float64]
     value: NDArray[np.float64]

@@ -11,13 +11,13 @@ Status = Literal["determined", "undetermined", "at_bound", "fixed", "measured"]
 class Estimate:
     """A number or an array, with what is known of its error. What is not known is None.
 
-    It unpacks into those of `value`, `sd`, `low` and `high` that are known.
+    An estimate unpacks into those of `value`, `sd`, `low` and `high` that are known.
 
     Attributes:
         value: The estimate from all the data.
-        sd: Its standard error: the SD that it would have over repeated experiments.
+        sd: Its standard error: the SD that the value would have over repeated experiments.
         low: The lower end of its 95% interval.
-        high: The upper end.
+        high: The upper end of its 95% interval.
         status: For a parameter of a fit, whether the data determine it.
     """
 
@@ -28,7 +28,7 @@ class Estimate:
     status: Status | None = None
 
     def named(self, name: str) -> dict[str, Any]:
-        """The value as `name`, and its error as ``name_sd``."""
+        """The value as `name`, and its standard error as ``name_sd``."""
         return {name: self.value, f"{name}_sd": self.sd}
 
     def __iter__(self) -> Iterator[Any]:

@@ -40,7 +40,7 @@ class GainCurve:
 
     @classmethod
     def of(cls, gain: Gain) -> "GainCurve":
-        """Fit the curve, and again without each stretch of the recording for the SDs."""
+        """Fit the curve, and again without each stretch of the recording for standard errors."""
         parameters, values, sds = np.full((3, 4), np.nan)
         if gain.value.any() and gammaincc(gain.value.size, gain.surprise) < _SIGNIFICANCE:
             parameters = _fit(gain, gain.value)
@@ -95,13 +95,26 @@ def _fit(gain: Gain, values: NDArray, start: NDArray | None = None) -> NDArray[n
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FrequencyTuning:
-    """The tuning of ``"pre"``, ``"post"`` and, if it was given, ``"model"``."""
+    """What `analyze_frequency` found, for ``"pre"``, ``"post"`` and, if given, ``"model"``.
+
+    Attributes:
+        tunings: Each train's curve. Its `gain` has `frequency_hz`, the `value` in spikes per second
+            per unit of the stimulus, and the standard error `sd`. Its `fitted` is the fitted curve.
+            Its `measures` are the fit's height ``peak_gain_hz``, the frequency ``preferred_hz`` of
+            that peak, and ``low_cutoff_hz`` and ``high_cutoff_hz``, where the fit falls to 1/e of
+            its height. Each has a standard error, whose name ends in ``_sd``.
+        n_spikes: Each train's number of spikes during the stimulus.
+        pixels: The row and column of each pixel whose light was averaged, the peak first.
+        duration_s: The time that was analysed.
+        unobserved_s: The time in gaps of the recording, which `duration_s` leaves out.
+        stimulus_name: The series or variable that the frames were read from.
+    """
 
     tunings: dict[str, GainCurve]
-    n_spikes: dict[str, int]  # during the stimulus
+    n_spikes: dict[str, int]
     pixels: NDArray[np.int64]
     duration_s: float
-    unobserved_s: float = 0.0  # in gaps, which `duration_s` leaves out
+    unobserved_s: float = 0.0
     stimulus_name: str = ""
 
     def __repr__(self) -> str:
@@ -109,6 +122,7 @@ class FrequencyTuning:
         return f"FrequencyTuning({', '.join(peaks)})"
 
     def summary(self) -> dict[str, Any]:
+        """The object that ``lgnjax analyze frequency --json`` prints, with a key for each train."""
         result: dict[str, Any] = {"duration_s": self.duration_s, "pixels": self.pixels}
         result |= {"unobserved_s": self.unobserved_s, "stimulus": self.stimulus_name or None}
         for name, tuning in self.tunings.items():
@@ -135,12 +149,53 @@ def analyze_frequency(
 ) -> FrequencyTuning:
     """Measure temporal-frequency tuning by deconvolution, as Carandini et al. 2007 did.
 
+    With S and R the Fourier transforms of the stimulus and of the firing rate::
+
+        gain(f) = |Σ S*(f) R(f)| / Σ S*(f) S(f)
+
+    The sums run over Hann-windowed segments of 5 s. (The paper averaged each trial's ratio, which a
+    trial with little power can upset.) Frequencies are pooled into quarter-octave bands, from 0.2
+    Hz to 80 Hz or to three quarters of the frame rate. The response's latency is undone before
+    pooling, and the bias that noise adds to a magnitude is removed.
+
+    The tuning curve is a Gaussian in log frequency, with a width of its own on each side. Its fit
+    is weighted by the stimulus's power. A frequency outside the measured bands is NaN, and so is
+    the whole fit for a train with no significant linear response.
+
+    Standard errors come from a jackknife over ten successive stretches. They leave out three
+    biases:
+
+    - The curve is empirical, and its peak can miss that of the true filter (12.1 Hz for 9.3 Hz, in
+      the generated cell of the ``frequency`` sweep). Compare fits with fits.
+    - A frame is taken to be lit until the next one. A CRT only flashes, so gains near the frame
+      rate come out too high.
+    - An m-sequence shows neighbouring pixels the same sequence, shifted in time. That puts a ripple
+      on the gain below a few hertz, and so on the low cut-off.
+
     Args:
-        pre, post: The retinal and the thalamic train, or their spike times in seconds.
-        stimulus: On the same clock. A full-field time course is frames of one pixel. Of larger
-            frames, the mean over the centre of the retinal receptive field is used.
+        pre: The retinal train, or its spike times in seconds.
+        post: The thalamic train, or its spike times in seconds.
+        stimulus: At least 30 s of frames, on the same clock. A full-field stimulus has frames of
+            one pixel. Larger frames are averaged over the centre of the retinal receptive field:
+            the peak of the spike-triggered average, and the connected pixels with at least a third
+            of its weight.
         model: A model's response to `pre`, such as `simulate_fit` returns.
-        pixel: The row and column to use, in place of that centre.
+        pixel: The row and column of one pixel, to use in place of that centre.
+
+    Returns:
+        Each train's gain by frequency, with its preferred frequency and cut-offs.
+
+    Example:
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> light, onsets_s = rng.normal(size=12_000), np.arange(12_000) / 100
+        >>> drive = np.convolve(light, [0, 1, 2, 1, 0, -1, -2, -1])[:12_000]
+        >>> retina_s = onsets_s[drive > 2]
+        >>> stimulus = lgnjax.Stimulus(light[:, None, None], onsets_s)
+        >>> found = lgnjax.analyze_frequency(retina_s, retina_s[::2] + 0.003, stimulus)
+        >>> 8 < found.tunings["pre"].measures["preferred_hz"] < 16
+        True
     """
     trains = {
         name: as_train(train)

@@ -34,14 +34,14 @@ def information(
     dt_ms: float,
     bin_steps: Sequence[int],
 ) -> InformationByBin:
-    """Information rates from the spike counts a step, summed within groups of `n_trials` trials.
+    """Information rates from the spike counts per step, summed in groups of `n_trials` trials.
 
         I(τ) = (τ / T) Σ_t r(t) log₂(r(t) / r̄)                (Wang et al. 2011)
 
     Put in as they are, N trials would overstate this by about 1 / (2 ln 2 N τ). So ``ln n`` of
     each count is replaced by the G(n) of Grassberger 2003, whose bias for Poisson counts falls
     exponentially with their mean. The total is a straight line through the three narrowest bins
-    that hold enough spikes, read at τ = 0. Standard deviations come from leaving out one group at
+    that hold enough spikes, read at τ = 0. Standard errors come from leaving out one group at
     a time (the jackknife), so they are for this stimulus, not for a new one.
     """
     n_steps = len(psths[0])

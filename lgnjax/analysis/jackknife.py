@@ -19,19 +19,19 @@ def all_then_without_each(groups: NDArray) -> NDArray[Any]:
 
 
 def jackknife_sd(left_out: NDArray) -> NDArray[np.float64]:
-    """The SD of an estimate, from its values without each group; NaN with fewer than two."""
+    """An estimate's standard error, from its values without each group; NaN with under two."""
     if len(left_out) < 2:
         return np.full(left_out.shape[1:], np.nan)
     return np.sqrt((len(left_out) - 1) * left_out.var(axis=0))
 
 
 def with_sd(statistic: NDArray) -> Estimate:
-    """The value for all the data, and its SD."""
+    """The value for all the data, and its standard error."""
     return Estimate(statistic[0], jackknife_sd(statistic[1:]))
 
 
 def unbiased(statistic: NDArray) -> Estimate:
-    """The value less its first-order bias, and its SD."""
+    """The value less its first-order bias, and its standard error."""
     whole, left_out = statistic[0], statistic[1:]
     n = len(left_out)
     return Estimate(n * whole - (n - 1) * left_out.mean(axis=0), jackknife_sd(left_out))

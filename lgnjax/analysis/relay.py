@@ -79,7 +79,25 @@ class PairedSpikes:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RelayAnalysis:
-    """The relay of a pair. Where there is no monosynaptic window, the measures are None."""
+    """What `analyze_relay` found. Without a monosynaptic window, the measures are None.
+
+    Attributes:
+        pre: The retinal train, in the time in which both trains were observed.
+        post: The thalamic train, in that same time.
+        correlogram: The `counts` of thalamic spikes by their lag after a retinal spike, between
+            `edges_ms`, and the `threshold` count that bounds the window.
+        connected: Whether the correlogram has a sharp, significant peak at a lag of zero or more.
+        verdict: A sentence that says so, or that gives the reason why not.
+        lag_ms: The lag of the correlogram's peak.
+        window_ms: The first lag of the monosynaptic window, and its end.
+        relayed: For each retinal spike, whether a thalamic spike falls in its window.
+        caused: For each thalamic spike, whether it falls in a retinal spike's window.
+        by_interval: The `efficacy`, `n_spikes` and `n_relayed` in bins of the interval since the
+            last retinal spike, between `edges_ms`.
+        paired: The same curve for the `first` and the `second` spike of retinal pairs, by the
+            interval within the pair.
+        n_left_out: The number of spikes of one train while the other train was not observed.
+    """
 
     pre: SpikeTrain
     post: SpikeTrain
@@ -88,11 +106,11 @@ class RelayAnalysis:
     verdict: str
     lag_ms: float | None = None
     window_ms: tuple[float, float] | None = None
-    relayed: NDArray[np.bool_] | None = None  # for each retinal spike
-    caused: NDArray[np.bool_] | None = None  # for each thalamic spike
+    relayed: NDArray[np.bool_] | None = None
+    caused: NDArray[np.bool_] | None = None
     by_interval: IntervalCurve | None = None
     paired: PairedSpikes | None = None
-    n_left_out: int = 0  # spikes of one train while the other was not observed
+    n_left_out: int = 0
 
     def __repr__(self) -> str:
         if self.relayed is None:
@@ -110,6 +128,12 @@ class RelayAnalysis:
         return None if self.caused is None else float(self.caused.mean())
 
     def summary(self) -> dict[str, Any]:
+        """The object that ``lgnjax analyze relay --json`` prints.
+
+        ``efficacy_interval`` and ``contribution_interval`` are 95% intervals (Wilson 1927), which
+        take the spikes as independent.
+        """
+
         def interval(status: NDArray[np.bool_] | None) -> Any:
             return None if status is None else wilson_interval(status.sum(), status.size)
 
@@ -150,13 +174,39 @@ def analyze_relay(
 ) -> RelayAnalysis:
     """Find a pair's monosynaptic window, and measure its relay as Alexander et al. 2022 did.
 
-    A retinal spike is relayed if a thalamic spike follows it at a lag within the window.
-    Only the time in which both trains were observed is used.
+    The correlogram counts thalamic spikes by their lag after a retinal spike, within 25 ms either
+    way. Its bins are 0.1 ms wide, or one tick where the recording's clock is coarser. The
+    monosynaptic window runs from the peak outward, up to and including the first bin on each side
+    that is below a threshold. That threshold is the mean plus 3 SD of the outer 10 ms.
+
+    A retinal spike is *relayed* if a thalamic spike follows it at a lag within the window::
+
+        efficacy     = relayed retinal spikes / all retinal spikes
+        contribution = thalamic spikes in a window / all thalamic spikes
+
+    A shared stimulus raises a broad hill in the correlogram without any synapse. So a pair counts
+    as connected only if the millisecond around the peak is over 1.3 times as high as its flanks, 1
+    to 4 ms away, with p < 0.001. Only the time in which both trains were observed is used.
 
     Args:
-        pre, post: The retinal and the thalamic train, or their spike times in seconds.
+        pre: The retinal train, or its spike times in seconds.
+        post: The thalamic train, or its spike times in seconds.
         window_ms: The window's first lag and its end, in place of those from the correlogram.
-        silence_ms: The least time without a retinal spike before a pair of them.
+        silence_ms: Two retinal spikes count as a pair if they follow this much silence, and are
+            under 30 ms apart (Usrey et al. 1998).
+
+    Returns:
+        The window, the status of each spike, and the efficacy by interval.
+
+    Example:
+        >>> import lgnjax
+        >>> pair = lgnjax.example_pair(duration_s=60)
+        >>> relay = lgnjax.analyze_relay(pair.train("retina"), pair.train("lgn"))
+        >>> relay.connected, 2.3 < relay.lag_ms < 2.7
+        (True, True)
+        >>> efficacy = relay.by_interval.efficacy
+        >>> bool(efficacy[2] > efficacy[8])  # after 4 to 6 ms, and after 30 to 45 ms
+        True
     """
     pre, post = _train(pre, "retinal"), _train(post, "thalamic")
     n_spikes = len(pre) + len(post)

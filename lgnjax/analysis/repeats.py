@@ -35,11 +35,12 @@ def repeated_counts(train: SpikeTrain, trials: Trials) -> list[NDArray[np.int64]
 
 
 def response_snr(tables: Sequence[NDArray] | NDArray) -> Estimate:
-    """The variance over time of the mean response, over the variance between repeats; and its SD.
+    """The variance over time of the mean response, over the variance between repeats.
 
     Each table is ``[repeat, bin]`` for one stimulus, and both variances are pooled over them. The
     noise that is left in a mean of few repeats is taken out of the first (Sahani & Linden 2003),
-    so that the ratio does not depend on their number. The SD is a jackknife over repeats.
+    so that the ratio does not depend on their number. The standard error is a jackknife over
+    repeats.
     """
     most = max(map(len, tables), default=0)
     if most < 2:

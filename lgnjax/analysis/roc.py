@@ -29,7 +29,8 @@ def held_out_roc(signal: NDArray, noise: NDArray) -> Roc:
 
     `signal` and `noise` are histograms, ``[point, group, window, count]``, over an even number of
     independent groups of trials. The even groups choose the window and the ranks for the odd
-    ones, and the reverse; the two scores are averaged. The SD is a jackknife over the groups.
+    ones, and the reverse; the two scores are averaged. The standard error is a jackknife over the
+    groups.
     """
     n_points, n_groups = signal.shape[:2]
     points = np.arange(n_points)

@@ -26,7 +26,7 @@ class Spot(NamedTuple):
 
 
 class CentreLight(NamedTuple):
-    """One level a frame, and the time in which both the frames and the train were observed."""
+    """One level per frame, and the time in which both the frames and the train were observed."""
 
     pixels: NDArray[np.int64]  # [pixel, (row, col)], the peak first
     levels: NDArray[np.float64]

@@ -17,7 +17,7 @@ from lgnjax.data.trials import Trials
 from lgnjax.errors import InputError, warn
 
 _STEP_MS = 0.1
-_GROUPS = 16  # of trials, for the standard deviations
+_GROUPS = 16  # of trials, for the standard errors
 _FINE_MS = 1.0  # a total from bins wider than this gets a warning
 _COARSEST_CLOCK_MS = 20.0
 _TIMES_TO_TELL_A_CLOCK = 20
@@ -25,9 +25,29 @@ _TIMES_TO_TELL_A_CLOCK = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InformationAnalysis:
-    """What `analyze_information` found. The names are those of the `information` sweep.
+    """What `analyze_information` found. The names are those of the ``information`` sweep.
 
     An array has a value for each of `bin_ms`, which is NaN where the bins hold too few spikes.
+
+    Attributes:
+        rate_hz: The mean firing rate in the trials.
+        rate_hz_sd: Its standard error.
+        total_information_bits_per_s: The information rate, extrapolated to bins of zero width.
+        total_information_bits_per_s_sd: Its standard error.
+        information_bits_per_spike: The total divided by the firing rate.
+        information_bits_per_spike_sd: Its standard error.
+        finest_sampled_ms: The narrowest bin that holds enough spikes, or NaN if none does.
+        bin_ms: The widths τ of the bins.
+        information_bits_per_s: The information rate I(τ) for each width.
+        information_bits_per_s_sd: Its standard error.
+        information_density: −dI/dτ by finite differences, in bit/s per ms.
+        information_density_sd: Its standard error.
+        n_trials: The number of trials that were used.
+        n_trials_left_out: The number that were not.
+        n_spikes: The number of spikes in the trials that were used.
+        duration_s: The length of one trial, or the mean length if conditions differ.
+        conditions: The same analysis of each condition alone, if there are several.
+        times_s: The spikes of each trial that was used, timed from its start, sorted by condition.
     """
 
     rate_hz: float
@@ -46,17 +66,15 @@ class InformationAnalysis:
     n_trials_left_out: int
     n_spikes: int
     duration_s: float
-    """Of one trial; the mean, if conditions differ."""
     conditions: Mapping[float | str, "InformationAnalysis"]
-    """Each condition alone, if there are several."""
     times_s: Sequence[NDArray[np.float64]]
-    """The spikes of each trial that was used, from its start, condition by condition."""
 
     def __repr__(self) -> str:
         total, sd = self.total_information_bits_per_s, self.total_information_bits_per_s_sd
         return f"InformationAnalysis({total:.3g} ± {sd:.2g} bit/s, {self.n_trials} trials)"
 
     def summary(self) -> dict[str, Any]:
+        """The object that ``lgnjax analyze information --json`` prints."""
         facts = {x.name: getattr(self, x.name) for x in fields(self)[:-2]}
         each = [{"condition": name} | x.summary() for name, x in self.conditions.items()]
         return facts | ({"conditions": each} if each else {})
@@ -78,18 +96,49 @@ def analyze_information(
 ) -> InformationAnalysis:
     """The information that single spikes carry about a repeated stimulus (Wang et al. 2011).
 
+    With r(t) the firing rate in bins of width τ, averaged over trials, and r̄ its mean over the
+    duration T::
+
         I(τ) = (τ / T) Σ_t r(t) log₂(r(t) / r̄)
 
-    Here r(t) is the rate in bins of width τ, averaged over trials. The estimate is corrected for
-    the number of trials, also where the spikes are burstier or more regular than Poisson ones.
-    Only trials that were wholly observed are used.
+    From N trials this formula comes out too high by about 1 / (2 ln 2 N τ). So the logarithm of
+    each count is replaced by the estimator of Grassberger 2003, whose bias falls exponentially with
+    the mean count. The bias also grows with the Fano factor of the counts (their variance between
+    trials over their mean), which is measured and corrected for.
+
+    These corrections need 8 spikes per bin on average, summed over trials and multiplied by any
+    Fano factor above 1. A narrower bin gives NaN. The *total* is a straight line through the three
+    narrowest bins with enough spikes, read at τ = 0. It is NaN with fewer than three such bins, and
+    zero for a silent cell. A total from bins wider than 1 ms gets a warning, since the line can
+    then miss by more than the standard error. At 20 Hz a total takes 20 trials, and bins of 1 ms
+    take 400. If the spikes lie on a clock coarser than 0.1 ms, the narrowest bin is one tick.
+
+    Standard errors come from a jackknife over up to 16 groups of trials, so they hold for this
+    stimulus and not for a new one. Near zero information they are up to three times too large.
+
+    A trial that was not wholly observed, or is under 90% of its condition's median length, is left
+    out with a warning. The other trials are cut to the shortest. The stimulus must be the same from
+    each trial's start: a grating whose phase differs between trials gives no information.
 
     Args:
         train: One train, with `trials`. Or a list with a train for each trial, such as
             ``simulate(...).spikes[0]``, each timed from its own ``start_s``.
-        trials: Those of one condition are repeats. With several conditions the result is their
-            mean, weighted by time, and ``conditions`` has each alone. What the rate tells of the
-            condition is not counted.
+        trials: Trials of which those with one condition are repeats. With several conditions, the
+            result is their mean, weighted by time. What the rate tells about the condition is not
+            counted.
+
+    Returns:
+        The information by bin width, and its total.
+
+    Example:
+        A cell that fires in one quarter of each trial gives log₂ 4 = 2 bits per spike.
+
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> trials = [lgnjax.SpikeTrain(rng.uniform(0, 0.25, 40), 0, 1) for _ in range(400)]
+        >>> round(lgnjax.analyze_information(trials).information_bits_per_spike, 1)
+        2.0
     """
     conditions, n_given = _conditions(train, trials)
     step_ms, shift_s = _clock(conditions.values())
@@ -265,12 +314,14 @@ def _warn_of_limits(result: InformationAnalysis, conditions: Iterable[Aligned]) 
         warn(
             f"Bins under {sampled_ms[0]:g} ms hold too few spikes, and are left out. The total is "
             f"extrapolated from bins of {sampled_ms[0]:g} to {sampled_ms[2]:g} ms, so it can be "
-            "too high or too low by more than its SD. More trials give narrower bins."
+            "too high or too low by more than its standard error. More trials give narrower "
+            "bins."
         )
     elif coarse := [k for k, x in result.conditions.items() if x.finest_sampled_ms > fine_ms]:
         warn(
             f"{len(coarse)} conditions, the first being {coarse[0]}, hold too few spikes for bins "
-            f"of {fine_ms:g} ms. Their own totals can be off by more than their SDs."
+            f"of {fine_ms:g} ms. Their own totals can be off by more than their standard "
+            "errors."
         )
 
 

@@ -15,7 +15,7 @@ from lgnjax.data.time import to_steps
 _LAG_MS = 8
 LAGS_MS = np.arange(-384, 65, _LAG_MS)
 STRETCHES = 16
-"""Standard deviations are a jackknife over this many stretches of time."""
+"""Standard errors come from a jackknife over this many stretches of time."""
 _RIDGE = 0.01  # of the variance: what the stimulus hardly holds is not amplified without end
 
 

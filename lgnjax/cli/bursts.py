@@ -31,7 +31,10 @@ def bursts(
         typer.Option(metavar="ROW COL", help="One pixel, instead of the field's centre."),
     ] = None,
     polarity: Annotated[
-        str | None, typer.Option(metavar="on|off", help="By default found from the spikes.")
+        str | None,
+        typer.Option(
+            metavar="on|off", help="The sign of the field's centre. By default the spikes tell it."
+        ),
     ] = None,
     trials_file: options.TrialsFile = None,
     figure: options.FigureFile = None,
@@ -42,7 +45,7 @@ def bursts(
     force: options.Force = False,
     json: JsonFlag = False,
 ) -> None:
-    """Count a train's bursts; add the burst-triggered average, and the SNR over repeats."""
+    """Count a train's bursts, with their triggered average and the signal-to-noise ratio."""
     from lgnjax import io
     from lgnjax.analysis.bursts import analyze_bursts
     from lgnjax.report.analyses.bursts import bursts_figure, bursts_text
@@ -73,7 +76,7 @@ def bursts(
 
 
 def _read(reader: Callable[..., Any], path: Path, asked: bool, **settings: Any) -> Any:
-    """What the recording happens to hold is a bonus: trouble with it must not stop the count."""
+    """Read a stimulus or trials. Unless the user `asked` for them, a fault is only a warning."""
     from lgnjax.io.files import AbsentError
 
     try:
@@ -82,5 +85,5 @@ def _read(reader: Callable[..., Any], path: Path, asked: bool, **settings: Any) 
         if asked:
             raise
         if not isinstance(error, AbsentError):
-            warn(f"Going on without a part of the recording. {error}")
+            warn(f"A part of the recording is not used. {error}")
         return None

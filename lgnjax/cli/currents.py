@@ -25,7 +25,7 @@ def currents(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="One trace a cell: ABF, NWB, NumPy, MATLAB or a table of time_s and current_pa.",
+            help="One trace per cell: ABF, NWB, NumPy, MATLAB or a table of time_s,current_pa.",
         ),
     ],
     exclude_s: Annotated[
@@ -40,7 +40,7 @@ def currents(
         float, typer.Option(metavar="MS", help="The SD of the Gaussian filter.")
     ] = 0.5,
     threshold_sd: Annotated[
-        float, typer.Option(metavar="N", help="How far an event must stand above the noise.")
+        float, typer.Option(metavar="N", help="An event's least height, in SDs of the noise.")
     ] = 4.5,
     stimulus_s: Annotated[
         str | None,
@@ -206,8 +206,8 @@ def _known(text: str | None, n_files: int) -> list[str]:
             raise unknown("class", name, classes)
     if names and (len(names) != n_files or len(set(names)) < 2):
         raise InputError(
-            f"--known-classes is {text!r}, for {n_files} files. Give one class a file; a test of "
-            "agreement takes cells of both classes."
+            f"--known-classes is {text!r}, for {n_files} files. Give one class per file; a test "
+            "of agreement takes cells of both classes."
         )
     return names
 

@@ -38,7 +38,7 @@ def frequency(
         Path | None,
         typer.Option(metavar="FILE.json", help="A saved fit, to run on the retinal train."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="For the noise of that model.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of that fit's noise.")] = 0,
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,

@@ -28,13 +28,15 @@ def recoding(
         tuple[int, int] | None,
         typer.Option(metavar="ROW COL", help="The window's centre, instead of the retinal peak."),
     ] = None,
-    window_pixels: Annotated[int, typer.Option(metavar="N", help="The window's side.")] = 5,
+    window_pixels: Annotated[
+        int, typer.Option(metavar="N", help="The side of the square of pixels to analyse.")
+    ] = 5,
     history_ms: Annotated[
         float, typer.Option(metavar="MS", help="How far a feature reaches back from the spike.")
     ] = 250.0,
     folds: Annotated[int, typer.Option(metavar="K", help="Folds of the cross-validation.")] = 5,
     delay_ms: Annotated[
-        float, typer.Option(metavar="MS", help="Take this off the thalamic spike times.")
+        float, typer.Option(metavar="MS", help="A delay to take off the thalamic spike times.")
     ] = 0.0,
     models: Annotated[
         bool,
@@ -42,7 +44,7 @@ def recoding(
     ] = False,
     window_ms: options.Window = None,
     seed: Annotated[
-        int, typer.Option(metavar="N", help="For the irrelevant feature and the models' noise.")
+        int, typer.Option(metavar="N", help="The seed of the irrelevant feature and the models.")
     ] = 0,
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,

@@ -113,7 +113,7 @@ def fetch(
         typer.Argument(metavar="NAME...", help="Recordings, or 'pairs', 'awake' or 'all'."),
     ] = None,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to put them.")
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to put the recordings.")
     ] = Path("data"),
     mirror: Annotated[
         str | None,

@@ -30,9 +30,9 @@ def tuning(
         float, typer.Option(metavar="MS", help="A burst follows a longer silence than this.")
     ] = 50.0,
     interval_ms: Annotated[
-        float, typer.Option(metavar="MS", help="Its spikes are less than this apart.")
+        float, typer.Option(metavar="MS", help="The intervals in a burst are shorter than this.")
     ] = 5.0,
-    seed: Annotated[int, typer.Option(metavar="N", help="For the bootstrap.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the bootstrap.")] = 0,
     figure: options.FigureFile = None,
     time_unit: options.TimeUnit = None,
     sample_rate_hz: options.SampleRateHz = None,

@@ -21,17 +21,27 @@ _OPERATORS = {
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Named spike trains on one clock.
+    """Named spike trains on one clock, as `read_recording` returns them.
 
-    `time_unit` is the unit that the source held its times in, and `unit_source` says how that was
-    decided. The trains themselves are always in seconds.
+    Attributes:
+        trains: The trains by name. Their times are always in seconds.
+        format: The kind of source, such as ``"NWB"``.
+        time_unit: The unit that the source held its times in.
+        unit_source: How that unit was decided.
+        aliases: Other names for trains, such as a full heading or path, each with the train's name.
+
+    Example:
+        >>> import lgnjax
+        >>> recording = lgnjax.read_recording({"0": [0.2], "1": [0.1, 0.4], "2": [0.3]})
+        >>> recording.train(">0").times_s.tolist()
+        [0.1, 0.3, 0.4]
     """
 
     trains: Mapping[str, SpikeTrain]
     format: str = "object"
     time_unit: str = "s"
     unit_source: str = "given in seconds"
-    aliases: Mapping[str, str] = field(default_factory=dict)  # other names, such as a full heading
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         trains = with_guessed_ends(list(self.trains.values()))
@@ -42,17 +52,21 @@ class Recording:
 
     @property
     def start_s(self) -> float:
+        """The earliest time at which any train was observed."""
         return min((x.start_s for x in self.trains.values() if x.observed_s.size), default=0.0)
 
     @property
     def stop_s(self) -> float:
+        """The latest time at which any train was observed."""
         return max((x.stop_s for x in self.trains.values() if x.observed_s.size), default=0.0)
 
     def train(self, selector: str | int | None = None) -> SpikeTrain:
         """One train, or several merged over the time in which all of them were observed.
 
-        The selector is a name (``"retina"``), a comparison with numeric names (``">0"``), or
-        several of either, separated by commas (``"1,2"``). A recording of one train needs none.
+        Args:
+            selector: A name in any letter case (``"retina"``), the end of a path, a comparison with
+                numeric names (``">0"``), or several of these with commas between them (``"1,2"``).
+                A recording of one train needs no selector.
         """
         chosen = [self.trains[name] for name in self.names(selector)]
         return chosen[0] if len(chosen) == 1 else merged(*chosen)

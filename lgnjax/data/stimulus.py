@@ -12,11 +12,21 @@ from lgnjax.errors import InputError
 
 @dataclass(frozen=True, eq=False, init=False)
 class Stimulus:
-    """``frames[k]``, indexed ``[row, col]``, is on the screen from ``onsets_s[k]`` to the next.
+    """Frames, each on the screen from its onset to the next onset.
 
-    Frames keep their type and are not copied, since they can be large: an m-sequence is int8 (±1)
-    and a video is float32 (0 to 1). Convert a slice before doing sums with it. `name` is the series
-    or variable that a reader took the frames from.
+    Frames can be large, so they keep their type and are not copied: an m-sequence is int8 (±1), and
+    a video is float32 (0 to 1). Convert a slice before doing sums with it.
+
+    Attributes:
+        frames: The light, as ``[time, row, col]``. A full-field stimulus has frames of 1 × 1.
+        onsets_s: The time at which each frame appeared, in rising order.
+        name: The series or variable that a reader took the frames from.
+
+    Example:
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> lgnjax.Stimulus(np.zeros((100, 4, 4)), onsets_s=np.arange(100) / 50)
+        Stimulus(100 frames of 4 x 4, 50 Hz)
     """
 
     frames: NDArray[Any]
@@ -35,7 +45,7 @@ class Stimulus:
             raise InputError("The frames hold NaN or infinity. Give every pixel a value.")
         if onsets.shape != pictures.shape[:1]:
             raise InputError(
-                f"There are {len(pictures)} frames but {onsets.size} onsets. Give one onset a "
+                f"There are {len(pictures)} frames but {onsets.size} onsets. Give one onset per "
                 "frame, and the frames as [time, row, col]."
             )
         if not (np.isfinite(onsets).all() and (np.diff(onsets) > 0).all()):
@@ -54,5 +64,5 @@ class Stimulus:
 
     @property
     def frame_rate_hz(self) -> float:
-        """From the median interval, so that pauses do not count. NaN for a single frame."""
+        """The rate from the median interval, so that pauses do not count. NaN for one frame."""
         return float(1 / np.median(np.diff(self.onsets_s))) if len(self) > 1 else float("nan")

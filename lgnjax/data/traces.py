@@ -12,17 +12,29 @@ from lgnjax.errors import InputError
 
 @dataclass(frozen=True, eq=False, init=False)
 class Trace:
-    """Sweeps of equal length, as ``values[sweep, sample]``. A flat array is one sweep.
+    """A sampled current or voltage, in sweeps of equal length.
 
-    The readers convert currents to ``"pA"`` and voltages to ``"mV"``, and give as `name` the
-    series or channel that they read. Values that state a unit are converted likewise.
+    Values that state their own unit, such as a Neo signal, are converted.
+
+    Attributes:
+        values: The samples, as ``[sweep, sample]``. A flat array is taken as one sweep.
+        rate_hz: The number of samples per second.
+        unit: The unit of the values. The readers give currents in ``"pA"`` and voltages in
+            ``"mV"``.
+        name: The series or channel that a reader took the values from.
+        starts_s: The start of each sweep on the session's clock, or empty if that is not known.
+
+    Example:
+        >>> import lgnjax
+        >>> lgnjax.Trace([[-5, -40, -20], [-5, -6, -4]], rate_hz=10_000)
+        Trace(2 sweeps of 3 samples, 10000 Hz, pA)
     """
 
     values: NDArray[np.float64]
     rate_hz: float
     unit: str
     name: str = ""
-    starts_s: tuple[float, ...] = ()  # of each sweep on the session's clock, where that is known
+    starts_s: tuple[float, ...] = ()
 
     @converting_units
     def __init__(

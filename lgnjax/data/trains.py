@@ -27,14 +27,26 @@ _ALWAYS = np.array([[-np.inf, np.inf]])
 
 @dataclass(frozen=True, eq=False, init=False)
 class SpikeTrain:
-    """Spike times in seconds, sorted, with the time over which they were observed.
+    """Spike times in seconds, with the time over which they were observed.
 
-    `observed_s` holds that time as sorted, disjoint intervals ``[n, 2]``, each with both its
-    ends, from `start_s` to `stop_s`. By default it is one interval, from zero (or from the first
-    spike, if that is earlier) to the last spike. An end that was left to this default does not
-    limit another train that is analysed with this one.
+    Give that time as `start_s` and `stop_s`, or as the intervals `observed_s` if it has gaps. By
+    default it runs from zero (or from the first spike, if that is earlier) to the last spike. An
+    end that was left to this default does not limit another train that is analysed with this one.
 
     Times that state a unit are converted. A Neo or pynapple train brings its own observed time.
+
+    Attributes:
+        times_s: The spike times, sorted, as a read-only float64 array.
+        start_s: The start of the observed time.
+        stop_s: The end of the observed time.
+
+    Example:
+        >>> import lgnjax
+        >>> train = lgnjax.SpikeTrain([0.5, 1.5, 3.2, 3.9], observed_s=[[0, 2], [3, 5]])
+        >>> len(train), train.duration_s, train.rate_hz
+        (4, 5.0, 1.0)
+        >>> train.during([[3, 4]])
+        SpikeTrain(2 spikes, 3 to 4 s)
     """
 
     times_s: NDArray[np.float64]
@@ -116,6 +128,7 @@ class SpikeTrain:
 
     @property
     def observed_s(self) -> Intervals:
+        """The observed time, as sorted, disjoint intervals ``[n, 2]`` that include their ends."""
         return np.asarray(self.__dict__.get("_observed_s", [[self.start_s, self.stop_s]]))
 
     @property
@@ -170,9 +183,10 @@ def intervals_ms(train: SpikeTrain) -> NDArray[np.float64]:
 
 
 def declared_s(*trains: SpikeTrain) -> Intervals:
-    """What `observed_s` and `during` have left of all time.
+    """The time that `observed_s` and `during` allow for all these trains.
 
-    A plain `start_s` or `stop_s` is no part of this, as a reader may have taken it from the spikes.
+    A plain `start_s` or `stop_s` does not limit it, since a reader may have taken that from the
+    spikes.
     """
     return reduce(intersection, (x.__dict__.get("_declared_s", _ALWAYS) for x in trains), _ALWAYS)
 

@@ -14,11 +14,20 @@ from lgnjax.errors import InputError
 
 @dataclass(frozen=True, eq=False, init=False)
 class Trials:
-    """Trial ``k`` is ``[start_s[k], stop_s[k])``, under ``condition[k]``.
+    """Stretches of a recording, each with a condition, in the order of their starts.
 
-    Conditions are float64 where they are all numbers, and text otherwise; by default they are all
-    zero. Trials are kept in the order of their starts. Times that state a unit are converted, and
-    so are conditions in radians, to degrees.
+    Times that state a unit are converted to seconds, and conditions in radians to degrees.
+
+    Attributes:
+        start_s: The start of each trial.
+        stop_s: The end of each trial. A spike at exactly that time is outside the trial.
+        condition: Each trial's condition: float64 if all are numbers, and text otherwise. By
+            default all are zero.
+
+    Example:
+        >>> import lgnjax
+        >>> lgnjax.Trials(start_s=[0, 3, 6], stop_s=[2, 5, 8], condition=[0, 180, 0])
+        Trials(3 trials, 2 conditions)
     """
 
     start_s: NDArray[np.float64]
@@ -62,6 +71,7 @@ class Trials:
 
     @property
     def duration_s(self) -> NDArray[np.float64]:
+        """The length of each trial."""
         return self.stop_s - self.start_s
 
 

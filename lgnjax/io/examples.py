@@ -57,10 +57,23 @@ def matching(name: str) -> list[str]:
 
 
 def fetch(name: str, folder: FilePath = "data", *, mirror: str | None = None) -> list[Path]:
-    """Download an example recording, or the set ``pairs``, ``awake`` or ``all``, into `folder`.
+    """Download public example recordings, each pinned by its commit and SHA-256.
 
-    A file that is already there is kept. `mirror` is the address of a copy that has the folders
-    ``pairs`` and ``awake``; the checksums hold for it too.
+    A file that is already there is kept. The command ``lgnjax fetch`` lists the names.
+
+    Args:
+        name: One recording, or the set ``"pairs"``, ``"awake"`` or ``"all"``.
+        folder: The folder that gets the subfolders ``pairs`` and ``awake``.
+        mirror: The address of a copy that has those two subfolders. The checksums hold for it too.
+
+    Returns:
+        The paths of the files.
+
+    Example:
+        >>> import lgnjax
+        >>> (file,) = lgnjax.fetch("20150429_214_msequence-000")  # doctest: +SKIP
+        >>> lgnjax.read_recording(file).train("lgn")  # doctest: +SKIP
+        SpikeTrain(5706 spikes, 0 to 476.226 s)
     """
     digests = registry()
     return [_fetch(e, digests[e], Path(folder).expanduser(), mirror) for e in matching(name)]

@@ -26,7 +26,26 @@ from lgnjax.io.tables.text import guard_cell
 
 
 def write_spikes(path: FilePath, trains: Mapping[str, SpikeTrain]) -> None:
-    """Write named trains to a ``.csv`` or ``.nwb`` file. An older file is replaced in one step."""
+    """Write named trains to a CSV or NWB file, which gives back the same names and times.
+
+    NWB needs the ``formats`` extra, and also keeps the observed intervals and a format version. The
+    CSV file is a plain ``train,time_s`` table with neither, so a train with gaps gets a warning. An
+    empty train is a row without a time. A name that a spreadsheet would run as a formula, such as
+    ``=1+1``, gets a leading apostrophe, which the readers take off.
+
+    Args:
+        path: A name that ends in ``.csv`` or ``.nwb``. An older file is replaced in one step.
+        trains: The trains by name, such as `Recording.trains`.
+
+    Example:
+        >>> import lgnjax
+        >>> from pathlib import Path
+        >>> lgnjax.write_spikes("cell.csv", {"lgn": lgnjax.SpikeTrain([0.5, 1.25])})
+        >>> print(Path("cell.csv").read_text())
+        train,time_s
+        lgn,0.5
+        lgn,1.25
+    """
     _write(path, trains, "Spike trains written by lgnjax")
 
 
@@ -117,9 +136,20 @@ def _write_nwb(file: Path, trains: Mapping[str, SpikeTrain], description: str) -
 
 
 def to_neo(trains: Mapping[str, SpikeTrain]) -> list[Any]:
-    """One ``neo.SpikeTrain`` for each train, under its name.
+    """Convert trains to Neo objects. This needs the ``formats`` extra.
 
-    Neo has only a start and a stop, so a train with gaps gets the annotation ``observed_s``.
+    Args:
+        trains: The trains by name, such as `Recording.trains`.
+
+    Returns:
+        A ``neo.SpikeTrain`` for each train, with its name. Neo has only a start and a stop, so a
+        train with gaps gets the annotation ``observed_s``.
+
+    Example:
+        >>> import lgnjax
+        >>> (train,) = lgnjax.to_neo({"lgn": lgnjax.SpikeTrain([0.5, 1.25], 0, 2)})
+        >>> print(train.name, train.t_stop)
+        lgn 2.0 s
     """
     _check(trains)
     neo = require("neo", "Converting to Neo")
@@ -137,9 +167,21 @@ def to_neo(trains: Mapping[str, SpikeTrain]) -> list[Any]:
 
 
 def to_pynapple(trains: Mapping[str, SpikeTrain]) -> Any:
-    """A ``pynapple.TsGroup`` keyed 0, 1, ..., with the names in its metadata column ``label``.
+    """Convert trains to a pynapple group. This needs the ``formats`` extra.
 
-    Each member's time support is its observed time, and the group's is the union of those.
+    Args:
+        trains: The trains by name, such as `Recording.trains`.
+
+    Returns:
+        A ``pynapple.TsGroup`` with the keys 0, 1, ..., and the names in its metadata column
+        ``label``. Each member's time support is its observed time, and the group's is the union of
+        those.
+
+    Example:
+        >>> import lgnjax
+        >>> group = lgnjax.to_pynapple({"lgn": lgnjax.SpikeTrain([0.5, 1.25], 0, 2)})
+        >>> print(*group["label"], group[0].times().tolist())
+        lgn [0.5, 1.25]
     """
     _check(trains)
     nap = require("pynapple", "Converting to pynapple")

@@ -40,18 +40,89 @@ def read_recording(
     start_s: float | None = None,
     stop_s: float | None = None,
 ) -> Recording:
-    """The spike trains in a file or an object, in seconds, each with its observed time.
+    r"""Read the spike trains in a file or an object, in seconds, each with its observed time.
+
+    The manual's pages "File formats" and "Tables" list what is read. The finer rules follow.
+
+    **Assumed seconds.** Where no unit is stated or given, seconds are assumed. They are refused,
+    with the likely unit named, if the busiest train
+
+    - has five spikes or more, 8 s or more apart on average, and at most 15% of its intervals are
+      under 0.8 s;
+    - spans more than a day, unless 95% of its intervals are under 0.8 s; or
+    - has more than 20 spikes, and every time is a whole number.
+
+    **Repairs.** Times that are out of order are sorted with their labels. The same time twice in a
+    train is kept twice. Zeros or -1 that fill up a short column are dropped. Each of these gives a
+    warning. NaN and empty cells are dropped silently, and negative times are kept.
+
+    **Observed time.** Times that begin more than a day after zero are on a wall clock, and are
+    observed from the first spike. Where the source states no interval, two things give a warning
+    that names the cause, its line in a table, and the remedy. Giving both `start_s` and `stop_s`
+    turns that warning off.
+
+    - Gaps, each over 5% of the span, fill more than half of the span, as happens with an excerpt, a
+      row of counts or a stray time. This takes ten spikes, and gaps that steady firing would leave
+      less than once in a million files.
+    - The only negative time is a whole number, such as a -1 that stands for a missing value.
+
+    **Tables.** These cases are read with a warning:
+
+    - One label would mix trains, as with unit 1 on two channels, or a clock that restarts in each
+      trial. Names such as ``3/1`` keep the trains apart.
+    - Another column has a few values that repeat, and that differ within a train. The column is not
+      used, and the warning gives the selectors that part the trains or keep them mixed.
+    - A label stands only in its train's first row, as in merged cells. It holds for the rows below.
+    - Comments such as ``# cell 2`` part one column, and either name cells or stand where the clock
+      starts again. Each comment begins a train, and ``FILE:1`` reads them as one. In a wider table
+      the comments are not used.
+    - Unnamed times run on from each row to the next. Each row is a train, and the selector
+      ``">=0"`` merges them.
+    - The header is the column numbers that pandas writes, and cannot be times.
+
+    **Arrays.** Variables that are named like stimuli, trials, parameters, waveforms or signals are
+    not offered as trains, and have no say in the unit. Whole numbers that reach five times as far
+    as the other trains, such as the same spikes in samples, are left out with a warning. If another
+    vector has a repeating value for each spike, it could tell merged trains apart, and a warning
+    gives the selector that parts them.
+
+    **Objects.** A data frame's named index counts as a column. A warning says when the values of a
+    pynapple ``Tsd``, the index of a pandas series, or the labels or array annotations of a Neo
+    object could tell trains apart.
+
+    **Segments** that each have their own clock give separate trains, such as ``seg0/3`` and
+    ``seg1/3``. Those of SpikeInterface each end at their own last spike. In Neo's MATLAB file, a
+    name that repeats gets its segment, as in ``segments/2/lgn``.
+
+    **NWB.** Spikes in ``invalid_times`` are left out. So are spikes outside their unit's
+    ``obs_intervals``, with a warning. If those are most of a unit's spikes, the warning says that
+    the unit's intervals are not used. NWB prescribes seconds, but a file gets a warning if its
+    busiest unit would fire slowly, and hardly ever twice in 0.8 s. ``time_unit="ms"`` then corrects
+    the spikes, and the intervals, trials and frame times that are on their scale. That is refused
+    if over 35% of the unit's intervals would then be under 0.8 ms.
 
     Args:
-        source: A path to a text table, workbook, NumPy, MATLAB, HDF5 or NWB file, to the file of
-            an acquisition system (.nex, .plx, .smr, ...) or to a sorter's folder; ``"FILE:PART"``
-            picks a variable, a sheet or columns. Or a Neo or pynapple object, a data frame, an
-            array, a `SpikeTrain`, or a dict of arrays or trains.
-        time_unit: ``"s"``, ``"ms"``, ``"us"`` or ``"samples"``, where the source does not say.
-            Without it seconds are assumed, and refused if they are implausible.
-        sample_rate_hz: The rate for times that count samples.
-        start_s, stop_s: When the recording began and ended, in seconds. Spikes outside are left
-            out. These can narrow the observed time that a source states, but not widen it.
+        source: The path of a file or of a spike sorter's folder; ``"FILE:PART"`` picks a variable,
+            a sheet or columns. Or a Neo or pynapple object, a data frame, an array, a `SpikeTrain`,
+            or a dict of arrays or trains.
+        time_unit: The unit, where the source states none: ``"s"``, ``"ms"``, ``"us"``, ``"ns"``,
+            ``"min"``, ``"h"`` or ``"samples"``.
+        sample_rate_hz: The rate, for times that count samples.
+        start_s: When the recording began. Earlier spikes are left out. This can narrow the observed
+            time that a source states, but cannot widen it.
+        stop_s: When the recording ended, with the same rules.
+
+    Returns:
+        The trains by name.
+
+    Example:
+        >>> import lgnjax
+        >>> from pathlib import Path
+        >>> rows = ["cell,time (ms)", "retina,10", "lgn,12.5", "retina,250"]
+        >>> _ = Path("pair.csv").write_text("\n".join(rows))
+        >>> recording = lgnjax.read_recording("pair.csv")
+        >>> recording.time_unit, recording.train("retina").times_s.tolist()
+        ('ms', [0.01, 0.25])
     """
     clock, span = Clock.of(time_unit, sample_rate_hz), Span(start_s, stop_s)
     if isinstance(source, Recording):

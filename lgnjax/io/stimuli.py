@@ -37,16 +37,42 @@ def read_stimulus(
     time_unit: str | None = None,
     sample_rate_hz: float | None = None,
 ) -> Stimulus:
-    """The frames of a video, an array or an m-sequence, with their onsets.
+    """Read the frames of a video, an array, a table or an m-sequence, with their onsets.
 
-    A full-field stimulus, with one value a frame, has frames of 1 x 1.
+    - An array is ``[time, row, col]``, or MATLAB's ``[row, col, time]``, and RGB becomes grey. Its
+      onsets are a vector ``onsets`` or ``frame_times``, or follow from a variable ``frame_rate``.
+      Where the number of onsets does not tell which axis is time, a square picture does. Failing
+      that, time is last in a MATLAB file, unless the first axis is the longest and more than twice
+      the second.
+    - An array ``[time]`` or ``[time, bar]`` gives frames of 1 × 1 or 1 × bars. It must be alone in
+      its file, or have a name such as ``stimulus``, ``stim``, ``frames`` or ``luminance``.
+    - A table gives a full-field stimulus, from a column ``luminance``, ``lum``, ``intensity``,
+      ``contrast`` or ``stimulus``. Its onsets are a column such as ``time_s`` or ``flip_time``.
+    - An m-sequence ``s`` in the variable ``msequence`` gives frames of 16 × 16, with their onsets
+      in ``stimulus``. Frame ``k`` is ``2 s[(k + 128 (16 row + col)) % 32767] - 1``.
+    - A video gives grey levels from 0 to 1, which are not corrected for gamma.
+    - An NWB file gives the series in ``stimulus/presentation``, pictures before other series. An
+      IndexSeries gives the pictures that it numbers. A series elsewhere must be named as
+      ``"FILE:PATH"``, unless it holds pictures and is named like a stimulus. The series'
+      ``conversion`` and ``offset`` are applied.
 
     Args:
-        path: A video, a table, or a NumPy, MATLAB, HDF5 or NWB file; ``"FILE:NAME"`` picks the
-            frames.
-        frame_rate_hz: Shows the frames at this rate from time zero. It replaces a rate that the
-            file states, but not recorded onsets.
-        time_unit, sample_rate_hz: For onsets whose unit the file does not state.
+        path: The file. ``"FILE:NAME"`` picks the array of frames, and
+            ``"FILE:time=when,stimulus=grey"`` picks a table's columns.
+        frame_rate_hz: Show the frames at this rate from time zero. This replaces a rate that the
+            file states, but does not replace recorded onsets.
+        time_unit: The unit of onsets for which the file states none, as in `read_recording`.
+        sample_rate_hz: The rate, for onsets that count samples.
+
+    Returns:
+        The frames as ``[time, row, col]``, with their onsets in seconds.
+
+    Example:
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> np.save("noise.npy", np.random.default_rng(0).choice([-1, 1], (600, 8, 8)))
+        >>> lgnjax.read_stimulus("noise.npy", frame_rate_hz=60)
+        Stimulus(600 frames of 8 x 8, 60 Hz)
     """
     clock = Clock.of(time_unit, sample_rate_hz)
     check_rate(frame_rate_hz, "--frame-rate-hz")

@@ -27,11 +27,31 @@ def inspect_file(
     start_s: float | None = None,
     stop_s: float | None = None,
 ) -> Summary:
-    """The trains, trials, stimulus and trace that the readers find in a file.
+    """Summarise the trains, trials, stimulus and trace that the readers find in a file.
 
-    ``trains`` is always there, though it may be empty. ``trials``, ``stimulus`` and ``trace`` are
-    None where the file holds none. ``observed_s`` gives each train's observed intervals, over which
-    its rate is taken; `start_s` and `stop_s` limit them as in `read_recording`.
+    Args:
+        path: The file, or ``"FILE:PART"``.
+        time_unit: The unit of times for which the file states none, as in `read_recording`.
+        sample_rate_hz: The rate, for times that count samples or for a trace without times.
+        frame_rate_hz: The rate, for frames without onsets.
+        channel: The name or number of the trace's channel, as in `read_trace`.
+        trace_unit: The unit of a trace for which the file states none.
+        start_s: When the recording began, as in `read_recording`.
+        stop_s: When the recording ended.
+
+    Returns:
+        The object that ``lgnjax inspect --json`` prints. ``trains`` is always there, though it may
+        be empty. It gives each train's ``n_spikes``, ``first_s``, ``last_s``, ``rate_hz`` and
+        ``n_duplicates``. ``observed_s`` gives each train's observed intervals, and ``time_unit``
+        and ``unit_source`` say how the times were read. ``trials``, ``stimulus`` and ``trace`` are
+        None where the file holds none.
+
+    Example:
+        >>> import lgnjax
+        >>> lgnjax.write_spikes("cell.csv", {"lgn": lgnjax.SpikeTrain([0.5, 1.25, 2.0])})
+        >>> found = lgnjax.inspect_file("cell.csv")
+        >>> found["trains"]["lgn"]["rate_hz"], found["trials"]
+        (1.5, None)
     """
     clock = Clock.of(time_unit, sample_rate_hz)
     file, _ = locate(path)

@@ -25,15 +25,48 @@ def read_trace(
     time_unit: str | None = None,
     sample_rate_hz: float | None = None,
 ) -> Trace:
-    """One channel of a table, or of an ABF, NWB, NumPy, MATLAB or other file, in pA or mV.
+    r"""Read one channel of a table, or of an ABF, NWB, NumPy, MATLAB or other file.
+
+    Currents become pA and voltages mV. A conductance keeps its unit.
+
+    - A table has the columns ``time_s`` and ``current_pa``, or the like. Several sweeps are
+      numbered columns (``sweep 1 (pA)``, ...), a column ``sweep``, or times that start again.
+      Numbered channels (``ch1``, ``ch2``) stay apart. So do the rows of each value in a column
+      ``cell`` or ``channel``, which give channels such as ``2/current``. Comments such as ``# cell
+      2`` do not part cells, and give a warning.
+    - An array holds one sweep, or several along its shorter axis. The rate comes from a vector of
+      times, a variable ``fs``, or Spike2's ``interval``. Units beside the values and the rate
+      (``im_units``, ``fs_units``, or an attribute) are applied.
+    - In Neo's MATLAB files and the files of acquisition systems, each segment is a sweep.
+    - In an NWB file, any series outside ``stimulus`` is a channel, with its ``conversion`` and
+      ``offset`` applied. The patch-clamp series of one kind and electrode are the sweeps of one
+      channel, and their ``starting_time`` values become `Trace.starts_s`.
+
+    The default channel is the one that the amplifier recorded. In an ABF file, that is the first
+    voltage if the command is a current (current clamp), the first current if the command is a
+    voltage, and the first of either if the command has no unit. In an NWB file, a patch-clamp
+    response comes before any other series. Otherwise the default is the first current that is not
+    named as a command, or else the first voltage.
 
     Args:
-        path: The file.
-        channel: A name, or a number from 0. By default, what the amplifier recorded (in current
-            clamp, the voltage), or where the file does not say, the first current.
-        trace_unit: The unit of the values, where the file does not say. The default is pA.
-        time_unit: The unit of a column of times, where the file does not say.
+        path: The file. ``"FILE:PART"`` picks a variable, a sheet or columns.
+        channel: The channel's name, or its number from 0.
+        trace_unit: The unit of the values, where the file states none. Without it pA are assumed,
+            and are refused if the values span less than 2.
+        time_unit: The unit of a column of times, where the file states none.
         sample_rate_hz: The rate, where the file has neither times nor a rate.
+
+    Returns:
+        The channel's sweeps.
+
+    Example:
+        >>> import lgnjax
+        >>> from pathlib import Path
+        >>> rows = ["time (ms),current (nA)", "0.0,-0.01", "0.1,-0.05", "0.2,-0.03"]
+        >>> _ = Path("cell.csv").write_text("\n".join(rows))
+        >>> trace = lgnjax.read_trace("cell.csv")
+        >>> trace.rate_hz, trace.unit, trace.values.round().tolist()
+        (10000.0, 'pA', [[-10.0, -50.0, -30.0]])
     """
     return read_channel(path, channel, trace_unit, Clock.of(time_unit, sample_rate_hz))[0]
 

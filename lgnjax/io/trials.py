@@ -39,10 +39,37 @@ _PLAIN = frozenset({"time", "times", "t", "trial"})  # words that leave a headin
 def read_trials(
     path: FilePath, *, time_unit: str | None = None, sample_rate_hz: float | None = None
 ) -> Trials:
-    """The trials in a table of start, stop and condition, or in a MATLAB, HDF5, NPZ or NWB file.
+    r"""Read the trials in a table, or in a MATLAB, HDF5, NPZ or NWB file.
 
-    `time_unit` and `sample_rate_hz` apply to times whose unit the file does not state.
-    ``"FILE:condition=contrast"`` picks among several columns.
+    A table has the columns ``start_s``, ``stop_s`` and ``condition``. Other units and names work
+    too: ``onset``, ``offset``, ``end``, ``duration`` and ``stimOnTime``; ``direction``,
+    ``contrast`` and ``values``; and PsychoPy's ``grating.started`` and ``grating.stopped``. A
+    duration without a unit takes that of the onsets. It is refused if the trials would then last
+    under 20 ms, or ten times their spacing.
+
+    A MATLAB, NPZ or HDF5 file has the same columns as vectors, or as a struct array
+    (``trials(k).start``). It may instead have the onsets in ``stimulus``, with ``values`` and one
+    ``stimulus_duration``. Without any end, each trial lasts the shortest time between two onsets,
+    with a warning. An NWB file gives ``start_time`` and ``stop_time`` of ``intervals/trials``.
+
+    Args:
+        path: The file. Where several columns would fit, choose by heading or number, as in
+            ``"FILE:condition=contrast"`` or ``"FILE:start=2,stop=3"``. A start such as
+            ``start=grating.started`` brings its own stop.
+        time_unit: The unit of times for which the file states none, as in `read_recording`.
+        sample_rate_hz: The rate, for times that count samples.
+
+    Returns:
+        The trials, in seconds and in the order of their starts.
+
+    Example:
+        >>> import lgnjax
+        >>> from pathlib import Path
+        >>> rows = ["onset (ms),duration (ms),direction", "1000,500,90", "2000,500,270"]
+        >>> _ = Path("trials.csv").write_text("\n".join(rows))
+        >>> trials = lgnjax.read_trials("trials.csv")
+        >>> trials.stop_s.tolist(), trials.condition.tolist()
+        ([1.5, 2.5], [90.0, 270.0])
     """
     clock = Clock.of(time_unit, sample_rate_hz)
     file, part = locate(path)

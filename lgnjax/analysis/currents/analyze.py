@@ -24,7 +24,16 @@ _LONGEST_WINDOW_MS = 600_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CurrentsAnalysis:
-    """What `analyze_currents` found. Times count through the sweeps, laid end to end."""
+    """What `analyze_currents` found. Times count through the sweeps, laid end to end.
+
+    Attributes:
+        trace: The trace that was analysed.
+        events: The arrays `time_s`, `kind`, `amplitude` and `slope_per_ms`, with an entry for each
+            event. The kinds are ``"epsc"`` (inward) and ``"ipsc"`` (outward), timed at their onset,
+            and ``"spike"``, timed at its peak. Sizes are positive, in the trace's unit.
+            ``events.of_kind("epsc")`` picks one kind.
+        cell_class: ``"relay"``, ``"interneuron"`` or ``"unclear"``.
+    """
 
     trace: Trace
     events: Events
@@ -50,7 +59,30 @@ class CurrentsAnalysis:
         return Trace(values + self.trace.values.flat[0], self.trace.rate_hz, self.trace.unit)
 
     def summary(self) -> dict[str, Any]:
-        """The object that ``lgnjax analyze currents --json`` prints."""
+        """The object that ``lgnjax analyze currents --json`` prints.
+
+        - ``n_events``, ``cell_class``, ``evidence``: the number of all events, spikes included; the
+          class; and its two votes.
+        - ``epsc``, ``ipsc``, ``spike``: each kind's ``n_events``, ``rate_hz``, and mean
+          ``amplitude`` and ``slope_per_ms``, in ``unit``.
+        - ``dominant``, ``rise_ms``, ``decay_ms``: the commoner synaptic kind, and the fitted τ₁ and
+          τ₂.
+        - ``deflection_index``, ``deflection_curve``: the index at 2 ms, and at each ``scale_ms``.
+        - ``analysed_s``, ``test_pulses_s``, ``artefacts_s``, ``hum_hz``: what was kept and removed.
+        - ``strength``: the dominant kind's slope, relative to its mean, by the interval since the
+          last event (Carandini et al. 2007, figure 2).
+        - ``evoked``: for each stimulus of a sweep, the largest dominant event within 15 ms,
+          averaged over sweeps. A failure counts as an amplitude of zero.
+        - ``rates``: for each condition, each kind's rate in bins of 5 ms. Several sweeps are
+          aligned on the first of `stimulus_s`.
+
+        A key that ends in ``_sd`` is a standard error: of a mean over events or sweeps, of a
+        Poisson count for a rate, and from a jackknife over stretches of up to 0.5 s for the index.
+
+        The command adds ``linear_nonlinear`` if it has a stimulus. For several files it prints
+        ``cells``, with one such object and its ``file`` for each, and ``population`` from
+        `compare_currents`. Known classes add ``agreement`` from `class_agreement`.
+        """
         cleaned, index = self._cleaned, self._deflection
         kinds = {kind: self.events.of_kind(kind) for kind in KINDS}
         dominant = "ipsc" if len(kinds["ipsc"]) > len(kinds["epsc"]) else "epsc"
@@ -94,22 +126,90 @@ def analyze_currents(
     trials: Trials | None = None,
     window_ms: tuple[float, float] = (-100.0, 500.0),
 ) -> CurrentsAnalysis:
-    """Find and sort the events of a trace, measure its deflection index, and class the cell.
+    """Find and sort the events of an intracellular trace, and class the cell (Wang et al. 2011).
 
-    The class means "dominated by unitary inward (relay) or outward (interneuron) currents". It has
-    been shown to match anatomy only in the cat's LGN.
+    The class means only that the trace is dominated by unitary inward currents (``"relay"``) or
+    outward ones (``"interneuron"``). It has been shown to match anatomy only in the cat's LGN.
+
+    **Cleaning.** Four things are removed first, and `CurrentsAnalysis.cleaned_trace` is what
+    remains:
+
+    - A test pulse is two mirrored edges within 2 s, of a rare size or a recurring length. It is
+      left out, with up to 50 ms of settling.
+    - A stimulus artefact is at most 0.125 ms wide, or is brief and comes at one time in most of
+      three or more sweeps. The 2 ms around it are left out.
+    - Hum is a spectral line at 50 or 60 Hz or a harmonic, whose removal lowers the noise. Its
+      median cycle is subtracted.
+    - Action currents are the upper of two size clusters of abrupt edges, if they return about as
+      fast as they rise. They are counted as spikes and bridged by a line, and their median
+      after-current is subtracted.
+
+    **Events.** The trace x is filtered with a Gaussian. An event that rises with τ₁ and decays with
+    τ₂ is then one sharp peak in::
+
+        x + (τ₁ + τ₂) x′ + τ₁ τ₂ x″
+
+    The two constants are fitted to the mean event. Each frequency is weighted against its power in
+    the trace, so the noise need not be white. Peaks above the threshold are the onsets of EPSCs or
+    IPSCs. (The paper sorted the filtered trace's extrema in Spike2 instead.)
+
+    Events closer than about 2.5 ms make one peak. That peak counts as two if two events of ordinary
+    size fit it clearly better than one or, where events are otherwise of one size, if it is twice
+    as high as they are. No more peaks are split than chance coincidences would explain.
+
+    Neighbouring events are subtracted before an event is measured, so that overlap does not pass
+    for depression. Amplitudes are corrected for the filter. Slopes, from 10% to 50% of the
+    amplitude, are not corrected, so compare them only with each other.
+
+    **Class.** The *deflection index* is the skewness of I(t + τ) − I(t), for τ from 0.2 to 100 ms.
+    Inward events make it negative. Two kinds of evidence vote on the class, both by counts, so that
+    a few large artefacts cannot decide:
+
+    - The index at 2 ms votes if the trace's stretches agree in sign (p < 0.001), and their median
+      is at least 0.1 in size.
+    - The events vote if two thirds have one sign (p < 0.01), which takes at least 8 events.
+
+    With no vote, or opposed votes, the cell is ``"unclear"``. These rules are ours: the paper read
+    the class from its population.
+
+    **Limits.**
+
+    - Close pairs stay merged where sizes or shapes vary widely, and in a trace with under 20
+      events. At 30 Hz, over 5% of the events can then be missed. Three events at once count as one
+      or two.
+    - At 100 Hz and more, events crowd out the baseline from which the noise is measured, and small
+      events are missed.
+    - An event within 2 ms of a sweep's end may be missed, as may an EPSC that begins under 1 ms
+      before a spike.
+    - The noise is measured every 10 s. A briefer burst of noise gives false events of both signs.
 
     Args:
-        trace: A current, or a voltage, in which depolarisation counts as inward.
-        exclude_s: Windows ``(start, stop)`` to leave out of each sweep.
-        keep_artefacts: Do not look for test pulses, stimulus artefacts and mains hum.
+        trace: A current or a voltage, sampled at 1 kHz or more. Depolarisation counts as inward.
+        exclude_s: Windows ``(start, stop)`` to leave out of each sweep, timed from its start.
+        keep_artefacts: Do not look for test pulses, stimulus artefacts and hum. Use this for an
+            unbroken train of events at 50 or 60 Hz, which looks like hum.
         filter_ms: The SD of the Gaussian filter.
-        threshold_sd: How far an event must stand above the noise.
-        stimulus_s: The times of stimuli within each sweep. By default, those of any stimulus
+        threshold_sd: How far an event must stand above the noise, in SDs of the noise.
+        stimulus_s: The times of stimuli within each sweep. The default is the times of any stimulus
             artefacts that recur in most sweeps.
-        trials: Stimuli with conditions instead: on the session's clock if the trace has
-            `starts_s`, and otherwise timed through the sweeps laid end to end.
+        trials: Stimuli with conditions, in place of `stimulus_s`. They are on the session's clock
+            if the trace has `starts_s`, and are otherwise timed through the sweeps laid end to end.
         window_ms: The time around a stimulus in which to give rates.
+
+    Returns:
+        The events, the deflection index and the class.
+
+    Example:
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> onsets = np.zeros(50_000)  # 5 s at 10 kHz, with 50 EPSCs of 30 pA
+        >>> onsets[np.arange(50) * 970 + rng.integers(200, 700, 50)] = -30
+        >>> current_pa = np.convolve(onsets, np.exp(-np.arange(300) / 30))[:50_000]
+        >>> trace = lgnjax.Trace(current_pa + rng.normal(0, 2, 50_000), rate_hz=10_000)
+        >>> found = lgnjax.analyze_currents(trace)
+        >>> found.cell_class, len(found.events.of_kind("epsc"))
+        ('relay', 50)
     """
     _check(filter_ms, threshold_sd, window_ms)
     cleaned = clean(trace, exclude_s, not keep_artefacts)
@@ -157,11 +257,30 @@ def analyze_currents(
 
 
 def compare_currents(cells: Sequence[CurrentsAnalysis | Mapping[str, Any]]) -> dict[str, Any]:
-    """The first principal component of several cells' deflection curves.
+    """Score several cells on the first principal component of their deflection curves.
 
-    Each curve is divided by its largest magnitude first. A positive score is on the side of the
-    interneurons; scores are relative to the mean of these cells, so they do not give the class.
-    A cell is a result of `analyze_currents`, or its summary, which holds no trace.
+    This follows Wang et al. 2011. Each curve is first divided by its largest magnitude; the paper
+    does not say how it normalised. A positive score is on the side of the interneurons. Scores are
+    relative to the mean of these cells, so they do not give the class.
+
+    Args:
+        cells: Two or more results of `analyze_currents`, or their summaries, which hold no trace.
+
+    Returns:
+        The time scales ``scale_ms`` that all the cells share, the ``normalised_curves`` and the
+        ``component`` at those scales, each cell's entry in ``scores``, and the component's share of
+        the variance, ``explained_variance``. A flat trace has the score NaN.
+
+    Example:
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> events = np.convolve(rng.poisson(0.002, 20_000), 30 * np.exp(-np.arange(300) / 30))
+        >>> inward_pa = rng.normal(0, 2, events.size) - events
+        >>> traces = [lgnjax.Trace(x, rate_hz=10_000) for x in (inward_pa, -inward_pa)]
+        >>> scores = lgnjax.compare_currents([lgnjax.analyze_currents(x) for x in traces])["scores"]
+        >>> np.sign(scores).tolist()
+        [-1.0, 1.0]
     """
     summaries = (cell if isinstance(cell, Mapping) else cell.summary() for cell in cells)
     curves = [summary["deflection_curve"] for summary in summaries]

@@ -57,20 +57,35 @@ def _sign_test(first: int, second: int) -> float:
 def class_agreement(reference: Sequence[str], other: Sequence[str]) -> dict[str, Any]:
     """The probability that two classifications of the same cells agree this well by chance.
 
-    A share p of the cells is in the rarer of the two classes of `reference`. `other` gets a rare
-    cell right with probability α and a common one with β, and keeps that share, so that
-    ``p (1 − α) = (1 − p) (1 − β)``. Chance is α = p. Where all k cells agree, the probability is
-    ``α^kp β^k(1−p)``, as in Wang et al. 2011. Any third label in `other` is a disagreement.
+    A share p of the cells is in the rarer of the two classes of `reference`. The classification
+    `other` gets a rare cell right with probability α, and a common cell with probability β. It
+    keeps the share p, so that::
+
+        p (1 − α) = (1 − p) (1 − β)
+
+    Chance is α = p. Where all k cells agree, the probability is ``α^(kp) β^(k(1 − p))``, as in Wang
+    et al. 2011.
+
+    Args:
+        reference: Each cell's known class, as from anatomy. There must be exactly two classes.
+        other: Each cell's class by the method under test. Any third label is a disagreement.
 
     Returns:
-        ``n_cells``, ``n_agree``, ``p_chance``, and ``least_accuracy``: for each class, the α or β
-        below which so many agreements would have a probability under 0.05.
+        ``n_cells``, ``n_agree``, ``p_chance`` and ``least_accuracy``. The last gives, for each
+        class, the α or β below which so many agreements would have a probability under 0.05.
+
+    Example:
+        >>> import lgnjax
+        >>> anatomy = 9 * ["interneuron"] + 27 * ["relay"]
+        >>> found = lgnjax.class_agreement(anatomy, anatomy)
+        >>> print(f"{found['p_chance']:.1e}, {found['least_accuracy']['relay']:.3f}")
+        1.6e-09, 0.948
     """
     truth, guess = np.asarray(reference, str), np.asarray(other, str)
     if truth.ndim != 1 or truth.shape != guess.shape:
         raise InputError(
             f"The classifications have {truth.size} and {guess.size} labels. "
-            "Give two lists, with one label a cell in each."
+            "Give two lists, with one label per cell in each."
         )
     names, counts = np.unique(truth, return_counts=True)
     if names.size != 2:

@@ -15,7 +15,7 @@ _EVOKED_MS = 15.0
 
 
 def mean_and_sd(values: NDArray) -> tuple[float, float]:
-    """The mean of the finite values, and the SD of that mean."""
+    """The mean of the finite values, and its standard error."""
     values = values[np.isfinite(values)]
     sd = values.std(ddof=1) / np.sqrt(values.size) if values.size > 1 else np.nan
     return float(values.mean()) if values.size else np.nan, float(sd)

@@ -18,7 +18,7 @@ _ROUNDING = 1e-3  # pA or mV
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """One entry an event, in order of time. Sweeps count as if laid end to end.
+    """One entry per event, in order of time. Sweeps count as if laid end to end.
 
     An EPSC (inward) or IPSC (outward) is timed at its onset, and a spike at its peak. Sizes are
     positive, in the trace's unit. `slope_per_ms` is that of the filtered trace between 10% and

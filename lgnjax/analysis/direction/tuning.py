@@ -32,9 +32,25 @@ from lgnjax.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TuningAnalysis:
-    """A cell's response by condition. Each measure has `value`, `sd`, `low` and `high`.
+    """What `analyze_tuning` found.
 
-    Where the conditions are not directions, `dsi`, `preferred_deg` and `dsi_burst` are None.
+    Each measure is an `Estimate`, with the standard error `sd` and the 95% interval from `low` to
+    `high`. Where the conditions are not directions, `dsi`, `preferred_deg` and `dsi_burst` are
+    None.
+
+    Attributes:
+        conditions: The distinct conditions, sorted. Directions are in degrees from 0 to 360.
+        n_trials: The number of trials of each condition.
+        n_blank_trials: The number of trials that were left out for showing no stimulus.
+        n_spikes: The number of spikes in the trials that were used.
+        n_bursts: The number of bursts that begin in those trials.
+        best: The index of the condition with the highest firing rate.
+        rate_hz: The firing rate in each condition.
+        burst_rate_hz: The rate of bursts in each condition.
+        dsi: The direction selectivity index of the firing rate, from 0 to 1.
+        preferred_deg: The preferred direction. Its interval may reach below 0 or above 360.
+        dsi_burst: The direction selectivity index of the rate of bursts.
+        n_unobserved_trials: The number of trials that were left out as not wholly observed.
     """
 
     conditions: NDArray[Any]
@@ -43,7 +59,6 @@ class TuningAnalysis:
     n_spikes: int
     n_bursts: int
     best: int
-    """The index of the condition with the highest rate."""
     rate_hz: Estimate
     burst_rate_hz: Estimate
     dsi: Estimate | None = None
@@ -57,6 +72,12 @@ class TuningAnalysis:
         return f"TuningAnalysis({len(self.conditions)} directions, DSi {self.dsi.value:.3f})"
 
     def summary(self) -> dict[str, Any]:
+        """The object that ``lgnjax analyze tuning --json`` prints.
+
+        It has ``dsi``, ``preferred_deg``, ``dsi_burst`` and the best condition's ``burst_rate_hz``,
+        each with its standard error (``_sd``) and 95% interval (``_interval``). ``curve`` holds the
+        rates by condition.
+        """
         best_bursts = Estimate(*(x[self.best] for x in self.burst_rate_hz))
         curve = {"condition": self.conditions, "n_trials": self.n_trials}
         return {
@@ -87,17 +108,41 @@ def analyze_tuning(
     interval_ms: float = 5.0,
     seed: int = 0,
 ) -> TuningAnalysis:
-    """The rates of spikes and of bursts in each condition and, for directions, their DSi.
+    """Measure a cell's tuning curve and direction selectivity (Martiniuc & Knoll 2010).
 
-    DSi = |Σ r exp(iφ)| / Σ r, over the directions φ and their rates r. Intervals come from a
-    bootstrap over each condition's trials. Blank trials are left out, and so are those that were
-    not wholly observed.
+    A condition's rate is its number of spikes, or of bursts, over the total time of its trials. For
+    directions φ with rates r, the direction selectivity index (Taylor & Vaney 2002) is::
+
+        DSi = |Σ r exp(iφ)| / Σ r
+
+    The preferred direction is the angle of that sum. Standard errors and 95% intervals come from
+    1000 bootstrap resamples of each condition's trials. Trials that were not wholly observed are
+    left out. So are blank trials, whose condition is empty, NaN or a word such as ``blank``.
 
     Args:
-        directions: Whether the conditions are directions in degrees. By default they are taken as
-            such if they go around the circle.
-        silence_ms, interval_ms: A burst is two or more spikes less than `interval_ms` apart, after
-            more than `silence_ms` without one.
+        train: The cell's spikes.
+        trials: The trials, on the same clock, each with its condition.
+        directions: Whether the conditions are directions in degrees. By default they are, if they
+            leave no gap of more than half the circle and do not grow by a constant factor. Other
+            conditions, such as contrasts, give the curves and no index.
+        silence_ms: A burst follows a longer silence than this.
+        interval_ms: The intervals within a burst are shorter than this.
+        seed: The seed of the bootstrap.
+
+    Returns:
+        The rates by condition and, for directions, the selectivity.
+
+    Example:
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> start_s, counts = np.arange(8.0), [2, 12, 2, 4] * 2
+        >>> trials = lgnjax.Trials(start_s, start_s + 1, [0, 90, 180, 270] * 2)
+        >>> times_s = np.concatenate([t + np.arange(n) / n for t, n in zip(start_s, counts)])
+        >>> tuning = lgnjax.analyze_tuning(lgnjax.SpikeTrain(times_s, 0, 8), trials)
+        >>> tuning.rate_hz.value.tolist()
+        [2.0, 12.0, 2.0, 4.0]
+        >>> print(f"{tuning.dsi.value:.2f} at {tuning.preferred_deg.value:.0f} degrees")
+        0.40 at 90 degrees
     """
     if not (is_train(train) and isinstance(trials, Trials)):
         raise InputError(

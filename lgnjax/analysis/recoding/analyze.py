@@ -39,7 +39,7 @@ class _Settings(Parameters):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Code:
-    """What one train tells about a joint space, held out. The keys are subspaces."""
+    """One train's information about the joint space and its features, on held-out frames."""
 
     counts: NDArray[np.float64]
     bits: dict[str, Estimate]
@@ -85,42 +85,76 @@ class Code:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecodingAnalysis:
-    """The recoding by one pair. What belongs to a cell has the keys ``"pre"`` and ``"post"``."""
+    """What `analyze_recoding` found. What belongs to a cell has the key ``"pre"`` or ``"post"``.
+
+    Information is in bits per spike, and is an `Estimate` whose `sd` is a standard error.
+
+    Attributes:
+        trains: Each cell's train, in the time in which both cells were observed.
+        peak: The row and column of the window's centre.
+        space: The joint space, with the times `interspike_ms` between paired spikes and the angle
+            `postsynaptic_deg` from the presynaptic to the postsynaptic feature.
+        codes: Each cell's information. `bits` and `histogram_bits` have an estimate for ``"joint"``
+            and for each feature. `polar_bits` is by direction in the plane. `pair_bits`,
+            `synergy_bits` and `synergy_percent` are by the time between two spikes, and
+            `short_synergy_bits` and `short_synergy_percent` are means up to 30 ms.
+        subspaces: Each cell's `sta` and `stc_eigenvalues`, and iSTAC's `features` and
+            `n_dimensions`. This is empty if the window is too large for iSTAC.
+        shapes: Each feature as a picture (`spatial`) and a time course (`temporal`), whose first
+            row is from all the data. Its `measures` are ``variance_explained``,
+            ``spatial_extent_pixels`` and ``temporal_extent_ms``.
+        post_has_field: Whether the thalamic cell has a receptive field in the window.
+        gained_p: The p value for a gained feature.
+        unseen_bits: For a stimulus that repeats, the main results with all the repeats of a frame
+            held out together. Otherwise this is empty.
+        rings: Whether the frames were read as concentric rings.
+        notes: Sentences that a reader of the result should know.
+    """
 
     trains: dict[str, SpikeTrain]
     peak: tuple[int, int]
     space: JointSpace
     codes: dict[str, Code]
-    subspaces: dict[str, Subspace]  # empty where the window is too large for the STC
+    subspaces: dict[str, Subspace]
     shapes: dict[str, Separable]
     post_has_field: bool
     gained_p: float
-    unseen_bits: dict[str, Estimate]  # for a repeated stimulus, with its repeats held out too
+    unseen_bits: dict[str, Estimate]
     rings: bool
     notes: list[str]
 
     def __repr__(self) -> str:
         pre, post = self.pre_bits_per_spike, self.post_bits_per_spike
-        return f"RecodingAnalysis({pre:.2f} to {post:.2f} bits a spike)"
+        return f"RecodingAnalysis({pre:.2f} to {post:.2f} bits per spike)"
 
     @property
     def pre_bits_per_spike(self) -> float:
+        """The information of a retinal spike about the joint space, on held-out frames."""
         return float(self.codes["pre"].bits["joint"].value)
 
     @property
     def post_bits_per_spike(self) -> float:
+        """The information of a thalamic spike about the joint space, on held-out frames."""
         return float(self.codes["post"].bits["joint"].value)
 
     @property
     def gained_significant(self) -> bool:
+        """Whether `gained_p` is below 0.001."""
         return self.gained_p < LEVEL
 
     @property
     def features(self) -> dict[str, NDArray[np.float64]]:
-        """From all the data, of unit length, as ``[lag, row, col]``."""
+        """Each feature by name, from all the data, as ``[lag, row, col]`` of unit length."""
         return dict(zip(FEATURES, self.space.lagged.picture(self.space.features[0]), strict=True))
 
     def summary(self) -> dict[str, Any]:
+        """The object that ``lgnjax analyze recoding --json`` prints.
+
+        It starts with ``pre_bits_per_spike`` and ``post_bits_per_spike``, the same with
+        ``_gained_``, and ``gained_p``. Shapes are under ``features``, curves under ``pre`` and
+        ``post``, and `unseen_bits` under ``unseen_stimulus``. A key that ends in ``_sd`` is a
+        standard error. The command's ``--models`` adds ``models``.
+        """
         lagged = self.space.lagged
         facts: dict[str, Any] = {}
         for name, estimate in _headline({k: x.bits for k, x in self.codes.items()}).items():
@@ -169,21 +203,93 @@ def analyze_recoding(
     delay_ms: float = 0.0,
     seed: int = 0,
 ) -> RecodingAnalysis:
-    """Find a pair's joint feature space, and the information in its spikes and pairs of spikes.
+    """Find the features that a relay keeps, gains and loses (Wang, Hirsch & Sommer 2010).
 
-    The space is the plane of the two spike-triggered averages. Features are fitted on all but one
-    fold of the recording and information is measured on that fold, for each in turn.
+    **Features.** A feature is a pattern of light over pixels and past frames. The *presynaptic* and
+    *postsynaptic* features are the two cells' spike-triggered averages (STAs), and the *joint
+    space* is their plane. In that plane, the *gained* feature is orthogonal to the presynaptic one,
+    and the *lost* feature to the postsynaptic one. The *irrelevant* feature is a random control,
+    orthogonal to the plane. A cell whose STA is flat has iSTAC's first feature instead. Spikes are
+    counted in frames, and each spike counts once. A frame whose history reaches into a pause is
+    left out.
+
+    **Held-out frames.** Blocks of 500 frames are dealt to the folds in turn, and each frame is
+    projected on features that were fitted without its fold. That layout is a calibration: it was
+    chosen to match the bits of an independent implementation.
+
+    **Information** is the divergence of the frames at spikes (mean μ, covariance Λ) from all frames
+    (μ₀, Λ₀), both taken as Gaussian in N dimensions::
+
+        I = [tr(Λ₀⁻¹Λ) − ln(|Λ| / |Λ₀|) + (μ − μ₀)ᵀ Λ₀⁻¹ (μ − μ₀) − N] / (2 ln 2)
+
+    It is also measured from histograms, with bins of 0.25 SD on a line and 0.5 SD in the plane.
+
+    **Synergy** is the information that two spikes τ apart carry about the stimuli at both times,
+    less twice the information of one spike. The two stimuli overlap, so their joint distribution is
+    measured. Each τ needs 50 pairs of spikes.
+
+    **Shapes.** Each feature is approximated by a picture times a time course. An extent is the mean
+    distance, weighted by power, from the picture's centre or from the spike.
+
+    **Dimensions** are counted by iSTAC (Pillow & Simoncelli 2006), from the STA and the
+    spike-triggered covariance, whose eigenvalues are first shrunk for sampling noise. Up to four
+    features are added, while each predicts held-out spikes beyond those before it. This step is
+    skipped above 2000 pixels × lags.
+
+    **Errors.** Standard errors come from a jackknife over 20 consecutive parts, or for shapes over
+    the folds. The jackknife also removes the bias, so a value can be just below zero. Tests of
+    significance are one-sided, on held-out spikes and at a level of 0.001, in place of the paper's
+    bootstrap. A retinal train with no receptive field is an error. A thalamic train with none gives
+    a warning, as does a stimulus that is not white.
+
+    Read the results with these limits in mind:
+
+    - A delay alone gains a feature, since a shifted filter is a different filter. The paper's
+      latencies were under 0.5 ms, and those of pairs recorded with two electrodes are 2 to 3 ms.
+    - A stimulus that repeats gives too many bits, because the other folds have seen the same
+      frames. The tests of significance therefore hold out all repeats together. So does
+      `unseen_bits`, which is the figure to quote. A sweep on a recording gives only the higher
+      figure.
+    - Synergy need not come from spike history. For a Poisson cell with an exponential nonlinearity,
+      it equals the overlap of the filter with itself shifted by τ. Its standard error is too small
+      where a few frames hold most pairs.
+    - Noise lengthens the extents of a weak feature. Two orthogonal features with one picture must
+      have orthogonal time courses. With few pixels, even the irrelevant feature overlaps a shifted
+      filter.
+    - In an m-sequence, the product of two pixels is a third pixel. The covariance then holds echoes
+      of the STA, which can hide a weak second dimension.
 
     Args:
-        pre, post: The retinal and the thalamic train, or their spike times in seconds.
+        pre: The retinal train, or its spike times in seconds.
+        post: The thalamic train, or its spike times in seconds.
         stimulus: White noise, on the same clock.
-        pixel: The window's centre, as (row, col); by default the retinal field's peak.
-        window_pixels: The side of that square window.
+        pixel: The row and column of the window's centre. The default is the retinal field's peak.
+        window_pixels: The side of the square window that is analysed.
         history_ms: How far a feature reaches back from the spike.
-        folds: The number of folds.
-        rings: The frames are one row of concentric rings, the innermost first. All are used.
-        delay_ms: Taken off the thalamic spike times. A delay alone makes a small gained feature.
-        seed: For the irrelevant feature.
+        folds: The number of folds, from 2 to 20.
+        rings: Whether the frames are one row of concentric rings, the innermost first. All the
+            rings are then used.
+        delay_ms: A delay to take off the thalamic spike times, such as the lag from
+            `analyze_relay`.
+        seed: The seed of the irrelevant feature.
+
+    Returns:
+        The features, and the information in each cell's spikes and pairs of spikes.
+
+    Example:
+        This relay passes a retinal spike only if another came in the frame before.
+
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> light, onsets_s = rng.normal(size=20_000), np.arange(20_000) / 50
+        >>> fires = light + rng.normal(size=20_000) > 1
+        >>> retina_s = onsets_s[fires] + 0.005
+        >>> lgn_s = onsets_s[fires & np.roll(fires, 1)] + 0.007
+        >>> stimulus = lgnjax.Stimulus(light[:, None, None], onsets_s)
+        >>> found = lgnjax.analyze_recoding(retina_s, lgn_s, stimulus, history_ms=100)
+        >>> found.gained_significant, round(found.post_bits_per_spike / found.pre_bits_per_spike)
+        (True, 2)
     """
     settings = _Settings(
         window_pixels=window_pixels,
