@@ -7,6 +7,7 @@ import pytest
 import lgnjax
 from lgnjax.errors import InputError
 from lgnjax.experiments.frequency import Frequency, _input
+from lgnjax.report.text import rounded
 from lgnjax.stimuli.naturalistic import retinal_filter
 
 SWEEP = """
@@ -120,7 +121,9 @@ def test_the_command_measures_a_pair_and_a_saved_fit(cli, files, generated):
     assert gains == pytest.approx([1, 0.5, 0.25], abs=0.06)
 
     outcome = cli(*PAIR, "--stimulus-file", "light.csv", "--figure", "tuning.png")
-    assert f"{found['post']['preferred_hz']:.3g} ±" in outcome.stdout
+    assert (
+        rounded(found["post"]["preferred_hz"], found["post"]["preferred_hz_sd"]) in outcome.stdout
+    )
     assert (files / "tuning.png").read_bytes().startswith(b"\x89PNG")
 
     outcome = cli(*PAIR)

@@ -163,7 +163,6 @@ def _fields(axes: Mapping[Any, Axes], result: RecodingAnalysis) -> None:
     lagged = result.space.lagged
     rows, cols = lagged.window
     extent = (cols.start - 0.5, cols.stop - 0.5, rows.stop - 0.5, rows.start - 0.5)
-    height = max(1, (cols.stop - cols.start) / (rows.stop - rows.start))  # of the colour bar
     styles = zip(_SHOWN, ("pre", "post", "post", "pre"), ("-", "--", "-", "--"), strict=True)
     for name, cell, line in styles:
         shape, panel = result.shapes[name], axes[name]
@@ -176,11 +175,11 @@ def _fields(axes: Mapping[Any, Axes], result: RecodingAnalysis) -> None:
         panel.set(xlabel="ring" if result.rings else "column")
         panel.locator_params(integer=True, min_n_ticks=1)
         panel.spines[:].set_visible(True)
-        if result.rings:
-            panel.set_yticks([])
+        if len(shape.spatial[0]) == 1:  # rings, bars or a full field
+            panel.set(yticks=[], aspect="auto", box_aspect=1)
         lags_ms = np.arange(lagged.n_lags) * lagged.frame_ms
         axes["course"].plot(lags_ms, shape.temporal[0], line, color=_CELLS[cell][1], label=name)
-    bar = panel.inset_axes((1.06, 0.5 - height / 2, 0.06, height), label="<colorbar>")
+    bar = panel.inset_axes((1.06, 0, 0.06, 1), label="<colorbar>")
     panel.figure.colorbar(image, bar, label="weight / peak").set_ticks(
         [-reach, 0, reach], labels=["−1", "0", "1"]
     )
