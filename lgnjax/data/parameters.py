@@ -46,18 +46,21 @@ class Parameters:
         self.check()
 
     def check(self) -> None:
-        """Override to raise `InputError` for values that are wrong only in combination."""
+        """Raise `InputError` for values that are wrong only in combination."""
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
+        """The names of the parameters."""
         return tuple(_fields(cls).adapters)
 
     @classmethod
     def tables(cls) -> Mapping[str, type["Parameters"]]:
+        """The class of each parameter that is itself a table of parameters."""
         return _fields(cls).tables
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
+        """The default of each parameter, by name."""
         if missing := [name for name in cls.names() if not hasattr(cls, name.partition(".")[0])]:
             raise InputError(f"{cls.__name__}.{missing[0]} has no default. Give it one.")
         return {name: cls.checked(name, attrgetter(name)(cls)) for name in cls.names()}
@@ -86,6 +89,7 @@ class Parameters:
         return cls(**own)
 
     def values(self) -> dict[str, Any]:
+        """The value of each parameter, by name."""
         return {name: attrgetter(name)(self) for name in self.names()}
 
     def with_arrays(self, **arrays: Any) -> Self:
