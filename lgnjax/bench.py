@@ -42,18 +42,35 @@ def benchmark(
     progress: Callable[[int, int], None] | None = None,
     kernel: str = "auto",
 ) -> dict[str, Any]:
-    """Time the engine and its gradient. Each figure is the median of three runs.
+    """Measure how fast this device simulates and differentiates each model.
 
-    A batch is that many trials of one cell, each with its own 30 Hz Poisson input, and the spikes
-    are counted. A gradient is that of 64 cells' spikes over 1 s, by all their parameters. The time
-    to compile is what a first run takes beyond the later ones.
+    A batch is many trials of one cell, each with its own Poisson input at 30 Hz, whose spikes are
+    counted. A gradient is that of the spikes of 64 cells over 1 s, with respect to all their
+    parameters. Each time is the median of three runs. The time to compile is what a first run
+    takes beyond that median. A neuron-step is one cell advanced by one time step.
 
     Args:
-        models: Names, or ``"module:Class"``.
-        device: ``"cpu"`` or ``"gpu"``; by default the GPUs, if there are any.
-        progress: Called with the measurements that are done, and their number in all.
-        kernel: ``"auto"``, ``"scan"`` or ``"fused"``. On a GPU, ``"auto"`` times both, and
-            checks each one's firing rate against the CPU's.
+        models: The names of bundled models, or ``"module:Class"``.
+        batch_sizes: The numbers of trials that run side by side. The default is four sizes that
+            suit the device.
+        device: ``"cpu"`` or ``"gpu"``. By default the GPUs are used, if there are any.
+        progress: A function that is called with the number of measurements done, and their total.
+        kernel: ``"auto"``, ``"scan"`` or ``"fused"``. On a GPU, ``"auto"`` times both kernels. Each
+            kernel that runs on a GPU must give a firing rate within 0.5% of the CPU's.
+
+    Returns:
+        What ``lgnjax bench --json`` prints: the `device`, `jax_version`, `versions`,
+        `peak_memory_mb`, `peak_device_memory_mb` and `models`. Each model has `batches` (with
+        `batch_size`, `steps`, `kernel`, `neuron_steps_per_s`, its range over the three runs, and
+        `compile_s`) and a `gradient` (with `step_s` and `compile_s`). On a GPU each model also has
+        `checks`, whose `verdict` is ``"agrees"``, ``"differs"`` or ``"failed"``.
+
+    Example:
+        >>> import lgnjax
+        >>> measured = lgnjax.benchmark(["eif"], [16], device="cpu")
+        >>> (batch,) = measured["models"]["eif"]["batches"]
+        >>> batch["batch_size"], batch["kernel"]
+        (16, 'fused')
     """
     machine = find_machine(device)
     check_kernel(kernel)

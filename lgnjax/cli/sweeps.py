@@ -111,7 +111,13 @@ def run(
 
 def show(
     path: Annotated[Path, typer.Argument(metavar="OUT.h5", help="A sweep's result.")],
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print every row, as CSV.")] = False,
+    as_csv: Annotated[
+        bool,
+        typer.Option(
+            "--csv",
+            help="Print CSV, with every point and every variable that has one value per point.",
+        ),
+    ] = False,
     variables: Annotated[
         list[str] | None,
         typer.Option("--variable", metavar="NAME", help="Print this variable, not the main ones."),

@@ -37,14 +37,17 @@ _RAISED = 0.5
 
 
 class Response(NamedTuple):
-    """What `respond` gives. The first axis of each array is the step."""
+    """What `respond` returns. The first axis of each array is the step.
+
+    Attributes:
+        spikes: 1.0 in each step that fired, and otherwise 0.0.
+        voltage: The voltage in the model's own unit, or None if the model defines none.
+        state: The model's state after each step, with the fields of its `initial_state`.
+    """
 
     spikes: Array
-    """1.0 in each step that fired, else 0.0."""
     voltage: Array | None
-    """None if the model defines no voltage."""
     state: Any
-    """The model's state after each step."""
 
 
 class _Settings(Parameters):
@@ -64,25 +67,50 @@ def respond(
     dt_ms: float = 0.1,
     seed: int = 0,
 ) -> Response:
-    """Run one cell through one trial by `lax.scan`, for use in `jax.jit`, `vmap` and `grad`.
+    """Run one cell through one trial, as a pure function for `jax.jit`, `jax.vmap` and `jax.grad`.
 
-    The spikes are those of `simulate`, but for float32 rounding. The gradients of the voltage and
-    the state are exact while the spikes stay in their steps. The gradient of `spikes` is an
-    estimate for the mean over many spikes, and is zero for a cell that never fires.
+    The spikes are those of `simulate`, except that XLA rounds in its own way, which can move a
+    spike that only just reaches threshold. The cell runs through any gap in a train, so mask such
+    steps in your loss. The backward pass keeps a few states per step and trial, so prefer many
+    short trials to a long one.
+
+    The gradients of the voltage and the state are exact while the spikes stay in their steps. The
+    gradient of `spikes` is a surrogate: it estimates how the mean over many spikes changes, and is
+    zero for a cell that never fires. To compute it, two copies of the cell run beside the cell.
+    The second copy has its threshold raised by half a unit of `fires`, such as 0.5 mV in `Relay`.
+    The spikes that this copy loses, gains or delays show what a shift of the threshold does, with
+    the reset and all that follows. Each such difference is weighted by the exact derivative of the
+    first copy's distance from threshold at its latest spike. In `IFB` and `Relay`, a third copy
+    does the same for the voltage at which the T-current opens.
 
     Args:
-        inputs: The train that excites the cell, or an input for each of the model's channels: a
-            train, a number, or an array as ``[step]``, which for spikes holds counts. Numbers and
-            arrays may be traced.
-        parameters: Values that replace the model's own. They may be traced, and are not checked.
-        trial: With `seed`, it chooses the noise, as in `simulate`. It may be traced.
-        duration_s: By default as long as the arrays, or else until the last train's ``stop_s``.
-            Time starts at the earliest ``start_s``.
+        model: A model, its class or its name.
+        inputs: The train that excites the cell, or an input for each of the model's channels. An
+            input is a train, a number, or an array as ``[step]``, which for spikes holds counts.
+            Numbers and arrays may be traced by JAX.
+        parameters: Values that replace the model's own float parameters. They may be traced, and
+            are not checked, so keep them in range with a transform such as `exp`.
+        trial: The number of the trial, which with `seed` chooses the noise, as in `simulate`. Map
+            over this number to give each trial its own noise.
+        duration_s: The length of the trial, in s. By default the trial is as long as the arrays, or
+            else lasts until the latest `stop_s` of the trains. Time starts at their earliest
+            `start_s`.
+        dt_ms: The time step, in ms.
+        seed: The seed of the noise.
+
+    Returns:
+        A `Response`, with the spikes, the voltage and the state at every step.
 
     Example:
-        >>> def count(parameters):
-        ...     return lgnjax.respond("relay", retina, parameters).spikes.sum()
-        >>> slopes = jax.grad(count)({"g_exc_us_cm2": 200.0})
+        Below threshold, the peak of one EPSP grows one for one with `v_epsp`.
+
+        >>> import lgnjax
+        >>> import jax
+        >>> cell, retina = lgnjax.Summation(v_noise=0), lgnjax.SpikeTrain([0.01], 0, 0.05)
+        >>> def peak(v_epsp):
+        ...     return lgnjax.respond(cell, retina, {"v_epsp": v_epsp}).voltage.max()
+        >>> round(float(jax.grad(peak)(0.5)), 2)
+        1.0
     """
     settings = _Settings(dt_ms=dt_ms, seed=seed, duration_s=duration_s)
     model = as_model(model)

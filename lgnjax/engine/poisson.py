@@ -41,7 +41,25 @@ class Arrivals(NamedTuple):
 
 
 class Poisson(Source):
-    """Poisson spikes at ``rate_hz[step]``: the same rate, but new spikes, in every trial."""
+    """A source of Poisson spikes, with the same rate but new spikes in every trial.
+
+    Give it to a channel in an experiment's ``batch.integrate(sources, recorders)``, or in the
+    `inputs` of `simulate`. The channel gets the number of spikes in each step.
+
+    The spikes of a trial depend only on the rate, the seed, the channel's name and the number of
+    the trial. So all points of a sweep get the same spikes, and their comparison is paired.
+
+    Args:
+        rate_hz: The rate in each step, in Hz, up to a mean of 100 spikes per step. After the last
+            value the rate is zero.
+        dt_ms: The time step of the simulation, in ms.
+
+    Example:
+        >>> import lgnjax
+        >>> source = lgnjax.Poisson([40.0] * 10_000, dt_ms=0.1)
+        >>> lgnjax.simulate("relay", source, trials=8, duration_s=1).counts.shape
+        (1, 8)
+    """
 
     trials_together = BUNDLE
     step_bytes = 1
@@ -79,7 +97,7 @@ class Poisson(Source):
 
     @staticmethod
     def expand(chunk: Arrivals, n_trials: int) -> Array:
-        """All the chunk's events at once, in batches that each belong to one window and bundle."""
+        """For the engine: deal out all the chunk's events, in batches of one window and bundle."""
         keys, offset, numbers, n_events, keep, alias, room = chunk
         n_batches = (n_events.ravel() + (_BATCH - 1)) // _BATCH
         ends, batch = jnp.cumsum(n_batches), jnp.arange(len(room), dtype=jnp.uint32)[:, None]

@@ -51,24 +51,38 @@ class Recorder(ABC):
     """A `Reducer`. On a GPU it runs there, and `add_reduced` replaces `add`."""
 
     @abstractmethod
-    def start(self, n_points: int, n_trials: int, n_steps: int) -> None: ...
+    def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
+        """For the engine: make room for a job of this size."""
 
     @abstractmethod
     def add(self, region: Region, activity: Activity) -> None:
-        """Collect a chunk. Of its padding beyond `region`, only further points have spikes."""
+        """For the engine: collect a chunk of time.
+
+        Of the chunk's padding beyond `region`, only further points have spikes.
+        """
 
     def add_reduced(self, region: Region, reduced: NDArray[Any]) -> None:
+        """For the engine: collect what `reduce` has made of a chunk on the device."""
         raise NotImplementedError
 
 
 class Counts(Recorder):
-    """``counts[point, trial]``: the spikes of each trial."""
+    """A recorder of the number of spikes in each trial.
+
+    Make a new one, without arguments, for each ``batch.integrate(sources, recorders)`` of an
+    experiment, and read it after that call. Points are numbered as in `batch.models`, and trials
+    from the first of `batch.trials`.
+
+    Attributes:
+        counts: The number of spikes, as ``[point, trial]``.
+    """
 
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.counts = _allocate("spike counts", (n_points, n_trials), np.int64)
 
     @staticmethod
     def reduce(words: Array, trials: Array) -> Array:
+        """For the engine: count a chunk's spikes on the device, by point and trial."""
         return lax.population_count(words).sum(axis=0, dtype=jnp.uint32)
 
     def add(self, region: Region, activity: Activity) -> None:
@@ -80,7 +94,16 @@ class Counts(Recorder):
 
 
 class Psth(Recorder):
-    """``counts[point, step]``: the spikes of each step, summed over trials."""
+    """A recorder of the peristimulus time histogram: the spikes in each step, over all trials.
+
+    Make a new one, without arguments, for each ``batch.integrate(sources, recorders)`` of an
+    experiment, and read it after that call. Points are numbered as in `batch.models`.
+
+    Attributes:
+        counts: The number of spikes summed over the batch's trials, as ``[point, step]``. Its type
+            is the smallest unsigned integer that holds the number of trials, so convert it before
+            you add or subtract histograms.
+    """
 
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self.counts = _allocate("PSTH", (n_points, n_steps), np.min_scalar_type(n_trials))
@@ -90,6 +113,7 @@ class Psth(Recorder):
     def reduce(words: Array, trials: Array) -> Array:
         # Every fourth bit of a word is a 4-bit counter that can take eight trials, and every
         # eighth an 8-bit one that can take 128: one addition counts several steps at once.
+        """For the engine: count a chunk's spikes on the device, by point and step."""
         words = jnp.pad(words, ((0, 0), (0, 0), (0, -words.shape[2] % 16)))
         nibbles = _fold(_spread(words[None], 4, 1, 0x11111111), 8)
         octets = _fold(_spread(nibbles, 2, 4, 0x0F0F0F0F), 16)
@@ -136,7 +160,7 @@ class SpikeEvents(Recorder):
     def add_spikes(
         self, point: NDArray[np.int64], trial: NDArray[np.int64], step: NDArray[np.int64]
     ) -> None:
-        """Take one chunk's spikes, in no order."""
+        """For the engine: collect one chunk's spikes, which come in no order."""
 
 
 class GroupPsths(SpikeEvents):
@@ -174,7 +198,15 @@ class _ByGroup(NamedTuple):
 
 
 class SpikeTimes(SpikeEvents):
-    """Every spike. The store grows as needed, and raises an error at `MAX_BYTES`."""
+    """A recorder of every spike, which `spikes` then returns.
+
+    Make a new one, without arguments, for each ``batch.integrate(sources, recorders)`` of an
+    experiment, and read it after that call. Points are numbered as in `batch.models`, and trials
+    from the first of `batch.trials`.
+
+    Each spike takes 8 bytes. Beyond 4 GiB the recorder raises an error, so prefer `Counts` or
+    `Psth` where one of those will do.
+    """
 
     def start(self, n_points: int, n_trials: int, n_steps: int) -> None:
         self._shape = n_points, n_trials, max(n_steps, 1)
@@ -192,7 +224,7 @@ class SpikeTimes(SpikeEvents):
             raise _too_large("spike times")
 
     def spikes(self) -> tuple[NDArray[np.int64], ...]:
-        """The point, trial and step of every spike, sorted in that order."""
+        """Three arrays: the point, the trial and the step of every spike, sorted in that order."""
         return np.unravel_index(np.sort(np.concatenate(self._parts)), self._shape)
 
 

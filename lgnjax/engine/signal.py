@@ -11,10 +11,25 @@ from lgnjax.errors import InputError
 
 
 class Signal(Source):
-    """Samples that each last `hold_ms`, by default one step. After the last, the drive is zero.
+    """A source of a sampled signal, such as an injected current.
 
-    `values` is ``[sample]`` for all trials, or ``[row, sample]``: trial ``first_trial + i`` then
-    gets row ``i % n_rows``.
+    Give it to a channel in an experiment's ``batch.integrate(sources, recorders)``, or in the
+    `inputs` of `simulate`. After the last sample, the signal is zero.
+
+    Args:
+        values: Finite numbers in the channel's unit, as ``[sample]`` for all trials, or as
+            ``[row, sample]``. Trial ``first_trial + i`` then gets row i modulo the number of rows.
+        dt_ms: The time step of the simulation, in ms.
+        hold_ms: How long each sample lasts, in ms. The default and the least value is one step.
+        first_trial: The trial that gets the first row. In an experiment that makes rows only for
+            the trials of its batch, this is ``batch.trials.start``.
+
+    Example:
+        >>> import lgnjax
+        >>> pulse = lgnjax.Signal([0.0, 3.0, 0.0], dt_ms=0.1, hold_ms=100)
+        >>> spikes = lgnjax.simulate("relay", {"current": pulse}, duration_s=0.3).spikes[0][0]
+        >>> sorted({int(time_s * 10) for time_s in spikes.times_s})  # all in the second sample
+        [1]
     """
 
     def __init__(

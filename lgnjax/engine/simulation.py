@@ -31,22 +31,33 @@ _SPIKE_CHANNELS = ("excitation", "inhibition")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """What `simulate` recorded. The first index is the model; what was not asked for is None."""
+    """What `simulate` recorded. The first index is the model, and what was not asked for is None.
+
+    `plot` draws a simulation, and `to_xarray` labels its arrays.
+
+    Attributes:
+        counts: The number of spikes, as ``[model, trial]``.
+        finite: For each model, whether its state stayed finite. Where this is false the model
+            diverged, and its recordings mean nothing.
+        spikes: A `SpikeTrain` for each ``[model][trial]``, on the clock of the input.
+        psth_hz: The firing rate averaged over trials, in Hz, as ``[model, step]``.
+        voltage: The voltage, in the model's own unit, as ``[model, trial, step]``.
+        kernel: The time loop that ran, ``"fused"`` or ``"scan"``.
+        state: Each recorded state variable by name, as ``[model, trial, step]``. A variable that
+            is an array keeps its own axes after the step.
+        models: The models that were simulated, in order.
+        start_s: The time of the first step, in s.
+        dt_ms: The time step, in ms.
+        n_steps: The number of steps per trial.
+    """
 
     counts: NDArray[np.int64]
-    """``[model, trial]``"""
     finite: NDArray[np.bool_]
-    """``[model]``. Where it is false the model diverged, and its recordings mean nothing."""
     spikes: list[list[SpikeTrain]] | None
-    """``[model][trial]``"""
     psth_hz: NDArray[np.float64] | None
-    """``[model, step]``"""
     voltage: NDArray[np.float32] | None
-    """``[model, trial, step]``"""
     kernel: str
-    """The one that ran: ``"fused"`` or ``"scan"``."""
     state: Mapping[str, NDArray[np.float32]] = field(default_factory=dict)
-    """Each recorded state variable by name, as ``[model, trial, step, ...]``."""
     models: Sequence[Model] = ()
     start_s: float = 0.0
     dt_ms: float = 0.1
@@ -61,7 +72,7 @@ class Simulation:
 
     @property
     def time_s(self) -> NDArray[np.float64]:
-        """``[step]``, on the clock of the input."""
+        """The time of each step in s, on the clock of the input."""
         return self.start_s + np.arange(self.n_steps) / (1000 / self.dt_ms)
 
     def to_xarray(self) -> "xr.Dataset":
@@ -128,21 +139,43 @@ def simulate(
 ) -> Simulation:
     """Run one model, or several of one class at once, for some trials.
 
-    The cell runs on through any gap in an input train, but its spikes there are not counted or
+    The cell runs through any gap in an input train, but its spikes there are not counted or
     returned, and its PSTH there is NaN. If the models differ in a parameter that cannot change a
     spike, and no state is recorded, a warning says why.
 
     Args:
-        models: A name such as ``"relay"``, or a class, stands for that model with its defaults.
-        inputs: The train that excites the cell, or a train for each of the model's channels, such
-            as ``{"excitation": retina, "inhibition": interneuron}``. A continuous channel, such
-            as ``"current"``, takes a number, or an array as ``[step]`` or ``[trial, step]``.
-        duration_s: By default as long as the arrays, or else until the last train's ``stop_s``.
-            Time starts at the earliest ``start_s``, and the output spikes are on the same clock.
+        models: A model, or a list of models of one class. A name such as ``"relay"``, or a class,
+            stands for that model with its defaults.
+        inputs: The train that excites the cell, or an input for each of the model's channels, as in
+            ``{"excitation": retina, "inhibition": interneuron}``. A continuous channel, such as
+            ``"current"``, takes a number, or an array as ``[step]`` or ``[trial, step]``. A channel
+            also takes a `Spikes`, a `Poisson` or a `Signal`.
+        trials: The number of trials. Each has new noise, which all the models share.
+        duration_s: The length of a trial, in s. By default a trial is as long as the arrays, or
+            else lasts until the latest `stop_s` of the trains. Time starts at their earliest
+            `start_s`, and the output spikes are on the same clock.
+        dt_ms: The time step, in ms.
+        seed: The seed of the noise and of any Poisson input.
         record: Any of ``"spikes"``, ``"psth"``, ``"voltage"`` and the names of the model's state
-            variables, such as ``"h"``, or ``"ahp.rise"`` in a nested state. Counts are always kept.
-        device: ``"cpu"`` or ``"gpu"``; by default the GPUs, if there are any.
+            variables, such as ``"h"``, or ``"ahp.rise"`` in a nested state. The error for an
+            unknown name lists the known ones. Spike counts are always kept.
+        device: ``"cpu"`` or ``"gpu"``. By default the GPUs are used, if there are any.
         kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
+
+    Returns:
+        A `Simulation`.
+
+    Example:
+        A second EPSP that comes soon after the first takes the larger synapse over threshold.
+
+        >>> import lgnjax
+        >>> retina = lgnjax.SpikeTrain([0.010, 0.015, 0.200], 0, 0.3)
+        >>> cells = [lgnjax.Summation(v_epsp=size, v_noise=0) for size in (0.3, 0.7)]
+        >>> simulation = lgnjax.simulate(cells, retina, record=["spikes", "voltage"])
+        >>> simulation.counts.tolist()
+        [[0], [1]]
+        >>> simulation.voltage.shape
+        (2, 1, 3000)
     """
     settings = _Settings(trials=trials, dt_ms=dt_ms, seed=seed, duration_s=duration_s)
     is_list = isinstance(models, Sequence) and not isinstance(models, str)

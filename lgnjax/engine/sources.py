@@ -62,16 +62,41 @@ class Source(ABC):
 
     @abstractmethod
     def feed(self, feed: Feed) -> Iterator[Any]:
-        """For each chunk, a pytree of arrays. Zeros at the end of any axis must change nothing."""
+        """For the engine: the arrays from which `expand` makes the drive of each chunk of time.
+
+        Zeros at the end of any axis must change nothing.
+        """
 
     @staticmethod
     def expand(chunk: Any, n_trials: int) -> Array | Held:
-        """The drive: ``[window, step, trial]``, or ``[window, step]`` if all trials share it."""
+        """For the engine: the drive of a chunk, made on the device.
+
+        The drive is ``[window, step, trial]``, or ``[window, step]`` if all trials share it.
+        """
         return chunk  # type: ignore[no-any-return]
 
 
 class Spikes(Source):
-    """Given trains, each timed from its own start. Trial ``i`` gets train ``i % len(trains)``."""
+    """A source of given spike trains.
+
+    Give it to a channel in an experiment's ``batch.integrate(sources, recorders)``, or in the
+    `inputs` of `simulate`. The channel gets the number of spikes in each step, up to 255.
+
+    Args:
+        trains: The trains, each timed from its own `start_s`. Trial i gets train i modulo their
+            number, so a single train serves every trial.
+        dt_ms: The time step of the simulation, in ms.
+
+    Attributes:
+        steps: For each train, the step of each spike.
+
+    Example:
+        >>> import lgnjax
+        >>> trains = [lgnjax.SpikeTrain([0.01, t], 0, 0.1) for t in (0.015, 0.09)]
+        >>> source = lgnjax.Spikes(trains, dt_ms=0.1)
+        >>> lgnjax.simulate("interval", source, trials=3, duration_s=0.1).counts.tolist()
+        [[1, 0, 1]]
+    """
 
     step_bytes = 1
 

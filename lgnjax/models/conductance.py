@@ -41,18 +41,45 @@ class State(NamedTuple):
 
 
 class Conductance(Model):
-    """A leaky cell with alpha-shaped conductances and no reset.
+    """The relay cell of Casti et al. 2008, as in Martiniuc & Knoll 2010, named ``conductance``.
+
+    This is a leaky cell with alpha-shaped conductances and no reset::
 
         C dV/dt = −(C / τ_m)(V − V_rest) − g_e (V − E_e) − g_i (V − E_i) − g_a (V − E_a)
         g_x(t) = Σ_j ĝ_x (s_j / τ_x) exp(1 − s_j / τ_x)
 
-    Here s_j is the time since input spike j for g_e, that time less `inhibition_delay_ms` for
-    g_i, and the time since output spike j for g_a. A spike is an upward crossing of
-    `v_thresh_mv`, and g_a brings V back. The conductances are exact at every step, and V follows
-    by forward Euler. The defaults are those of Martiniuc & Knoll 2010.
+    For the excitation g_e, s_j is the time since input spike j. For the inhibition g_i, it is that
+    time less `inhibition_delay_ms`. For the after-hyperpolarisation g_a, it is the time since
+    output spike j. A spike is an upward crossing of `v_thresh_mv`, and g_a brings V back.
 
-    Up to four presynaptic cells excite it, and one that is given no weight has `g_exc_us`. There is
-    no inhibition unless `g_inh_us` is given; then every presynaptic spike inhibits alike.
+    Up to four presynaptic cells excite the cell, through the channels ``"excitation"`` and
+    ``"excitation_2"`` to ``"excitation_4"``. There is no inhibition unless `g_inh_us` is given.
+    Then every presynaptic spike inhibits alike, up to seven spikes per step, and `dt_ms` must be
+    0.025 or more.
+
+    The conductances are exact at every step, and V follows by forward Euler. So each time constant
+    must be at least `dt_ms`, and no ĝ may exceed C / `dt_ms`. The defaults are those of
+    Martiniuc & Knoll 2010. A fit moves `g_exc_us`, `tau_m_ms` and `g_ahp_us`.
+
+    Attributes:
+        c_m_nf: C, the membrane capacitance, in nF.
+        tau_m_ms: τ_m, the membrane time constant, in ms.
+        v_rest_mv: V_rest, the resting potential, in mV.
+        v_thresh_mv: The spike threshold, in mV. It must be above the rest.
+        g_exc_us: ĝ_e, the peak conductance for a spike of the first presynaptic cell, in µS.
+        g_exc_2_us: The same for the second cell, in µS. None stands for `g_exc_us`.
+        g_exc_3_us: The same for the third cell.
+        g_exc_4_us: The same for the fourth cell.
+        tau_e_ms: τ_e, the time to the peak of excitation, in ms.
+        e_exc_mv: E_e, the reversal potential of excitation, in mV.
+        g_inh_us: ĝ_i, the peak inhibitory conductance, in µS. None means no inhibition.
+        tau_i_ms: τ_i, the time to the peak of inhibition, in ms.
+        e_inh_mv: E_i, the reversal potential of inhibition, in mV.
+        inhibition_delay_ms: The time from an input spike to the onset of its inhibition, from 0 to
+            10 ms. It is rounded to whole steps, and each value compiles anew.
+        g_ahp_us: ĝ_a, the peak conductance of the after-hyperpolarisation, in µS.
+        tau_ahp_ms: τ_a, the time to that peak, in ms.
+        e_ahp_mv: E_a, the reversal potential of the after-hyperpolarisation, in mV.
     """
 
     c_m_nf: Positive = 1.0
@@ -109,9 +136,8 @@ class Conductance(Model):
         return state._replace(inhibition=rest, delayed=delay.empty(self.inhibition_delay_ms))
 
     def dynamics(self, dt_ms: float) -> Step:
-        scale = (
-            math.e * dt_ms / self.c_m_nf
-        )  # from µS × alpha to the share of a gap closed per step
+        # Times a conductance, this is the share of the driving force that V gains in one step.
+        scale = math.e * dt_ms / self.c_m_nf
         weights = {channel: peak * scale for channel, peak in self._synapses().items()}
         w_i = 0.0 if self.g_inh_us is None else self.g_inh_us * scale
         w_a, leak = self.g_ahp_us * scale, dt_ms / self.tau_m_ms

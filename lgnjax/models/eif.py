@@ -21,17 +21,37 @@ class State(NamedTuple):
 
 
 class EIF(Model):
-    """An exponential integrate-and-fire cell with excitatory and inhibitory conductances.
+    """The exponential integrate-and-fire relay cell of Wang et al. 2011, named ``eif``.
+
+    The cell has an excitatory and an inhibitory conductance::
 
         C dV/dt = g_L Δ_T exp((V − V_T) / Δ_T) − g_L (V − E_L) − g_E (V − E_E) − g_I (V − E_I)
         τ_E dg_E/dt = −g_E,    τ_I dg_I/dt = −g_I
 
-    Each input spike adds `g_exc_us_cm2` or `g_inh_us_cm2` to its conductance. When V passes
-    `v_spike_mv` the cell fires and V returns to `v_reset_mv`. The defaults are those of
-    Wang et al. 2011.
+    Each spike of the channel ``"excitation"`` or ``"inhibition"`` adds a weight to its
+    conductance. When V passes `v_spike_mv`, the cell fires and V returns to `v_reset_mv`.
 
-    The scheme is forward Euler. Where the conductance is so large that Euler would overshoot,
-    the step is cut short at the steady state, so no drive makes the cell oscillate.
+    The scheme is forward Euler, starting from rest, so τ_E and τ_I must be at least `dt_ms`. Two
+    limits keep any drive finite: the exponential stops growing at 2⁴⁴, and a step that would
+    overshoot stops at the steady state.
+
+    All the defaults are the paper's. A fit moves `g_exc_us_cm2`, `g_leak_us_cm2` and `tau_e_ms`.
+
+    Attributes:
+        c_m_uf_cm2: C, the membrane capacitance, in µF/cm².
+        g_leak_us_cm2: g_L, the leak conductance, in µS/cm².
+        e_leak_mv: E_L, the reversal potential of the leak, in mV.
+        delta_t_mv: Δ_T, the width of the spike's onset, in mV. The paper prints 2 ms, which we read
+            as 2 mV.
+        v_t_mv: V_T, the potential at which the exponential takes over, in mV.
+        v_spike_mv: The potential at which a spike is counted, in mV.
+        v_reset_mv: The potential after a spike, in mV. It must be below `v_spike_mv`.
+        g_exc_us_cm2: What each excitatory spike adds to g_E, in µS/cm².
+        tau_e_ms: τ_E, the decay time of excitation, in ms.
+        e_exc_mv: E_E, the reversal potential of excitation, in mV.
+        g_inh_us_cm2: What each inhibitory spike adds to g_I, in µS/cm².
+        tau_i_ms: τ_I, the decay time of inhibition, in ms.
+        e_inh_mv: E_I, the reversal potential of inhibition, in mV.
     """
 
     c_m_uf_cm2: Positive = 1.0
@@ -93,4 +113,5 @@ class EIF(Model):
         return fires(state.v - self.v_spike_mv, (self.voltage(state) - no_return) / self.delta_t_mv)
 
     def voltage(self, state: State) -> Array:
+        """V in mV, cut off at `v_spike_mv`."""
         return jnp.minimum(state.v, self.v_spike_mv)

@@ -31,19 +31,53 @@ class State(NamedTuple):
 
 
 class IFB(Model):
-    """A leaky integrate-and-fire cell with a low-threshold calcium current (Smith et al. 2000).
+    """The integrate-and-fire-or-burst cell, as in Lesica et al. 2006, named ``ifb``.
 
-        C dV/dt = I + I_exc s − g_L (V − V_R) − g_T h H(V − V_T) (V − V_Ca) + noise
+    This is a leaky integrate-and-fire cell with a low-threshold calcium current, the T-current
+    (Smith et al. 2000)::
+
+        C dV/dt = I + I_exc s − g_L (V − V_R) − g_T h H(V − V_T) (V − E_Ca) + noise
         dh/dt = −h / τ_inactivation above V_T,    (1 − h) / τ_recovery below it
         τ_E ds/dt = −s
 
-    H is the step function, I is the channel ``"current"`` in µA/cm², and each spike of
-    ``"excitation"`` adds 1 to s. When V passes `v_threshold_mv` the cell fires and V returns to
-    `v_reset_mv`. With ``g_t_ms_cm2 = 0`` it is a plain integrate-and-fire cell. The defaults are
-    those of Lesica et al. 2006, whose cell has no synapse. The scheme is forward Euler.
+    H is the step function, and h is the share of T channels that are not inactivated. I is the
+    channel ``"current"`` in µA/cm², which `simulate` takes as a number, or as an array ``[step]``
+    or ``[trial, step]``. Each spike of the channel ``"excitation"`` adds 1 to s. When V passes
+    `v_threshold_mv`, the cell fires and V returns to `v_reset_mv`. The scheme is forward Euler, so
+    every time constant, the membrane's too, must be at least `dt_ms`.
 
-    The noise is a Gaussian current, drawn anew every `noise_hold_ms`, and scaled so that V at rest
-    has the standard deviation `v_noise_mv`.
+    The defaults of the membrane and the T-current are those of Lesica et al. 2006. The two time
+    constants of h follow the paper's equation 6; its prose swaps them. The paper's cell has no
+    synapse. We added one, with defaults of our choice, so that the cell can be driven by a retinal
+    train and fitted to a pair. A fit moves `i_exc_ua_cm2`, `g_leak_ms_cm2` and `v_reset_mv`.
+
+    Attributes:
+        c_m_uf_cm2: C, the membrane capacitance, in µF/cm².
+        g_leak_ms_cm2: g_L, the leak conductance, in mS/cm².
+        v_rest_mv: V_R, the resting potential, in mV.
+        v_threshold_mv: The spike threshold, in mV.
+        v_reset_mv: The potential after a spike, in mV. It must be below the threshold.
+        g_t_ms_cm2: g_T, the largest conductance of the T-current, in mS/cm². With 0 the cell has
+            no T-current.
+        v_t_mv: V_T, the potential above which the T-current opens and inactivates, in mV.
+        e_ca_mv: E_Ca, the reversal potential of the T-current, in mV.
+        tau_inactivation_ms: τ_inactivation, the time constant of h above V_T, in ms.
+        tau_recovery_ms: τ_recovery, the time constant of h below V_T, in ms. The least value is
+            0.5 ms.
+        v_noise_mv: The standard deviation of V at rest, in mV. The noise is a Gaussian current,
+            scaled to give this value whatever `dt_ms` is. The default is the paper's.
+        noise_hold_ms: How long each draw of the noise lasts, in ms. The default is our choice.
+        i_exc_ua_cm2: I_exc, the current just after one input spike, in µA/cm².
+        tau_e_ms: τ_E, the decay time of that current, in ms.
+
+    Example:
+        Release from 300 ms of inhibition gives a rebound burst, but only with the T-current.
+
+        >>> import lgnjax
+        >>> current = [-1.0] * 3000 + [0.0] * 3000
+        >>> cells = [lgnjax.IFB(v_rest_mv=-50, g_t_ms_cm2=g) for g in (0.07, 0)]
+        >>> (lgnjax.simulate(cells, {"current": current}).counts[:, 0] > 1).tolist()
+        [True, False]
     """
 
     c_m_uf_cm2: Positive = 2.0

@@ -21,11 +21,20 @@ class State(NamedTuple):
 
 
 class IntervalFilter(Model):
-    """Relays, one step later, each spike that follows the one before it closely enough.
+    """The interval filter of figure 7c of Martiniuc & Knoll 2010, named ``interval``.
 
-    That interval must be longer than `refractory_ms` and shorter than `tau_ms`. There is no
-    membrane: the voltage is the margin by which the latest interval met the limits, in ms.
-    Spikes that share a step count as half a step apart, and are relayed one per step.
+    The cell has no membrane. It relays a spike of the channel ``"excitation"`` one step later, if
+    the interval since the previous input spike lies within two limits::
+
+        refractory_ms < interval < tau_ms
+
+    Spikes that share a step count as half a step apart, and are relayed one per step. The defaults
+    are round values of our choice. A fit moves `tau_ms`.
+
+    Attributes:
+        tau_ms: The upper limit of the interval, in ms. It must be above `refractory_ms`, and at
+            least 0.5 ms.
+        refractory_ms: The lower limit of the interval, in ms.
     """
 
     tau_ms: Positive = 10.0
@@ -69,6 +78,7 @@ class IntervalFilter(Model):
         return fires(state.margin_ms) * (state.age == 1) + _pays(state)
 
     def voltage(self, state: State) -> Array:
+        """The margin by which the latest interval met the limits, in ms."""
         return state.margin_ms
 
 

@@ -35,28 +35,58 @@ class State(NamedTuple):
 
 
 class Relay(Model):
-    """A leaky integrate-and-fire cell with excitation, inhibition and a T-current.
+    """A leaky integrate-and-fire cell with excitation, inhibition and a T-current, named ``relay``.
+
+    The cell has the synapses of `EIF` and the low-threshold calcium current (T-current) of `IFB`.
+    It is tonic at a rest above V_T, and bursts at a rest below V_T or after inhibition::
 
         C dV/dt = I − g_L (V − V_rest) − g_E (V − E_E) − g_I (V − E_I)
                   − g_T h H(V − V_T) (V − E_Ca)
         dh/dt = −h / τ_inactivation above V_T,    (1 − h) / τ_recovery below it
         τ_E dg_E/dt = −g_E,    τ_I dg_I/dt = −g_I
 
-    H is the step function, and I is the channel ``"current"`` in µA/cm². Each input spike adds
-    `g_exc_us_cm2` or `g_inh_us_cm2` to its conductance. When V passes `v_threshold_mv` the cell
-    fires and V returns to `v_reset_mv`. At rest above `v_t_mv` the cell is tonic, and at rest
-    below it the cell bursts.
+    H is the step function, h is the share of T channels that are not inactivated, and I is the
+    channel ``"current"`` in µA/cm². Each spike of the channel ``"excitation"`` or ``"inhibition"``
+    adds a weight to its conductance. When V passes `v_threshold_mv`, the cell fires and V returns
+    to `v_reset_mv`. The cell has no noise of its own.
 
-    With `depression` above zero, each excitatory spike uses up that share of the synapse's
-    remaining resources, which scale the later weights and recover with `tau_depression_ms`
-    (Varela et al. 1997). The second spike in a step is depressed by the first, and any more wait
-    for the next step.
+    With `depression` above zero, the excitatory weight is scaled by the share of the synapse's
+    resources that is left (Varela et al. 1997). The second spike in a step is then depressed by
+    the first, and any more wait for the next step.
 
-    The scheme is forward Euler. Where the conductance is so large that Euler would overshoot,
-    the step is cut short at the steady state, so no drive makes the cell oscillate.
+    The scheme is forward Euler, so the time constants in the equations must be at least `dt_ms`.
+    A step that would overshoot stops at the steady state, so no drive makes the cell oscillate.
 
-    The membrane, the reset and the T-current have the values of Lesica et al. 2006, and the
-    synapses those of Wang et al. 2011. `v_threshold_mv` and `v_rest_mv` are calibrations.
+    The defaults of the membrane, the reset and the T-current are those of Lesica et al. 2006, and
+    the defaults of the synapses are those of Wang et al. 2011. We chose `v_threshold_mv` and
+    `v_rest_mv` with the retinal trains of the cat pairs in view, so agreement with those pairs is
+    no evidence for the model. A fit moves `g_exc_us_cm2`, `g_leak_us_cm2` and `v_rest_mv`.
+
+    Attributes:
+        c_m_uf_cm2: C, the membrane capacitance, in µF/cm².
+        g_leak_us_cm2: g_L, the leak conductance, in µS/cm².
+        v_rest_mv: V_rest, the resting potential, in mV. The default is tonic, and lies within the
+            range of Lesica et al., −75 to −50 mV.
+        v_threshold_mv: The spike threshold, in mV, which must be above the rest and the reset. The
+            −45 mV of Lesica et al. gives far larger bursts than recorded ones.
+        v_reset_mv: The potential after a spike, in mV.
+        g_t_ms_cm2: g_T, the largest conductance of the T-current, in mS/cm². With 0 the cell has
+            no T-current.
+        v_t_mv: V_T, the potential above which the T-current opens and inactivates, in mV.
+        e_ca_mv: E_Ca, the reversal potential of the T-current, in mV.
+        tau_inactivation_ms: τ_inactivation, the time constant of h above V_T, in ms.
+        tau_recovery_ms: τ_recovery, the time constant of h below V_T, in ms. The least value is
+            0.5 ms.
+        g_exc_us_cm2: What each excitatory spike adds to g_E, in µS/cm².
+        tau_e_ms: τ_E, the decay time of excitation, in ms.
+        e_exc_mv: E_E, the reversal potential of excitation, in mV.
+        g_inh_us_cm2: What each inhibitory spike adds to g_I, in µS/cm².
+        tau_i_ms: τ_I, the decay time of inhibition, in ms.
+        e_inh_mv: E_I, the reversal potential of inhibition, in mV.
+        depression: The share of the remaining resources that each excitatory spike uses up, from 0
+            to 1. The default is 0, since neither paper has depression.
+        tau_depression_ms: The time constant with which the resources recover, in ms. The default
+            is that of `Summation`, and the least value is 0.5 ms.
     """
 
     c_m_uf_cm2: Positive = 2.0

@@ -73,18 +73,40 @@ class State(NamedTuple):
 
 
 class Summation(Model):
-    """EPSPs and after-hyperpolarisations that add linearly, with a threshold of 1 and no reset.
+    """The postsynaptic summation model of Carandini, Horton & Sincich 2007, named ``summation``.
 
-        V(t) = Σ_j V_EPSP (s_j / τ_EPSP) exp(1 − s_j / τ_EPSP) − Σ_k V_reset exp(−s_k / τ_reset)
-               + V_noise n(t)
+    Excitatory postsynaptic potentials (EPSPs) and after-hyperpolarisations add linearly. The cell
+    fires in each step in which V is above 1, and there is no reset::
 
-    Here s_j is the time since input spike j, and s_k the time since output spike k. Both sums
-    are exact at every step. n(t) is a unit Gaussian, drawn anew every `noise_hold_ms`. The
-    defaults are the means of Table 1 of Carandini et al. 2007, and the presets are its nine cells.
+        V(t) = Σ_j V_EPSP R_j (s_j / τ_EPSP) exp(1 − s_j / τ_EPSP)
+               − Σ_k V_reset exp(−s_k / τ_reset) + V_noise n(t)
 
-    With `depression` above zero, each input spike uses up that share of the synapse's remaining
-    resources, which scale the later EPSPs and recover with `tau_recovery_ms` (Varela et al. 1997).
-    The second spike in a step is depressed by the first, and any more wait for the next step.
+    Here s_j is the time since spike j of the channel ``"excitation"``, s_k is the time since
+    output spike k, and n(t) is a unit Gaussian. Both sums are exact at every step. V is in units
+    of the distance from rest to threshold.
+
+    R_j is the share of the synapse's resources that spike j finds, which is 1 without
+    `depression` (Varela et al. 1997). With depression, the second spike in a step is depressed by
+    the first, and any more wait for the next step.
+
+    The first five defaults are the means of the paper's Table 1. The presets are the nine cells of
+    that table: ``120L15-1``, ``121R11-1``, ``121R13-4``, ``121R14-4``, ``121R15-5``, ``121R7-1``,
+    ``122R4-2``, ``122R4-3`` and ``122R4-5``. A fit moves these five parameters.
+
+    Attributes:
+        v_epsp: V_EPSP, the peak of one EPSP, in units of the threshold.
+        tau_epsp_ms: τ_EPSP, the time to that peak, in ms. The least value is half of `dt_ms`.
+        v_reset: V_reset, the size of the after-hyperpolarisation, in units of the threshold.
+        tau_reset_ms: τ_reset, its time constant, in ms. The least value is 0.1 ms, or `dt_ms` if
+            that is shorter.
+        v_noise: V_noise, the standard deviation of the noise, in units of the threshold.
+        noise_hold_ms: How long each draw of n lasts, in ms. The default is our choice: the paper
+            calls its noise white and gives no rate, and a new draw in every step would make the
+            model depend on `dt_ms`.
+        depression: The share of the remaining resources that each input spike uses up, from 0 to
+            1. The default is 0, since the paper only discusses depression.
+        tau_recovery_ms: The time constant with which the resources recover, in ms. The default is
+            our choice, and the least value is 0.5 ms.
     """
 
     v_epsp: NonNegative = 0.77
@@ -134,6 +156,7 @@ class Summation(Model):
         return step
 
     def voltage(self, state: State) -> Array:
+        """V, in units of the threshold."""
         return self.v_epsp * state.epsp - state.ahp + self.v_noise * state.noise
 
     def spike(self, state: State) -> Array:
@@ -159,9 +182,12 @@ class Summation(Model):
         return jax.nn.sigmoid((potential(when) - 1) / self.v_noise)
 
     def calibration_ranges(self) -> dict[str, tuple[float, float]]:
-        """The likelihood draws one logistic number for each EPSP, and allows it one spike. The
+        """Bounds for the search that turns the likelihood's parameters into the step's.
+
+        The likelihood draws one logistic number for each EPSP, and allows each EPSP one spike. The
         step draws a Gaussian every millisecond, and fires until the after-hyperpolarisation stops
-        it. No formula converts between them."""
+        it. No formula converts between the two.
+        """
         return {
             "v_epsp": (self.v_epsp / 2, max(2 * self.v_epsp, 1.2)),
             "v_noise": (min(self.v_noise, 0.3) / 5, min(2 * self.v_noise, 0.4)),

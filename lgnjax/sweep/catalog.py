@@ -7,7 +7,16 @@ from lgnjax.errors import InputError, unknown
 
 
 def list_sweeps() -> dict[str, str]:
-    """The name of each bundled sweep, with a line on what it does."""
+    """Name the bundled sweeps, as ``lgnjax list`` does.
+
+    Returns:
+        For each name that `run` and `new_sweep` take, a line on what the sweep does.
+
+    Example:
+        >>> import lgnjax
+        >>> "transmission" in lgnjax.list_sweeps()
+        True
+    """
     return {
         name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
         for name, path in bundled().items()
@@ -15,7 +24,20 @@ def list_sweeps() -> dict[str, str]:
 
 
 def new_sweep(name: str, path: str | os.PathLike[str] | None = None) -> Path:
-    """Copy a bundled sweep for editing, by default to ``NAME.toml``. It replaces no file."""
+    """Copy the definition of a bundled sweep, for you to edit. No file is ever replaced.
+
+    Args:
+        name: One of the names of `list_sweeps`.
+        path: Where to write the copy. The default is ``NAME.toml`` in the working folder.
+
+    Returns:
+        The path of the copy.
+
+    Example:
+        >>> import lgnjax
+        >>> print(lgnjax.new_sweep("transmission", "mine.toml"))
+        mine.toml
+    """
     if name not in bundled():
         raise unknown("sweep", name, bundled())
     target = Path(path or f"{name}.toml")

@@ -17,6 +17,7 @@ from lgnjax.fitting.pauses import with_pauses_left_out
 from lgnjax.fitting.result import Fit
 from lgnjax.fitting.saved import fit_record
 from lgnjax.io import checksum, read_recording
+from lgnjax.io.example_list import how_to_fetch
 from lgnjax.io.files import SORTING_FILES, locate, reading
 from lgnjax.io.signatures import is_ours
 from lgnjax.sweep.code import source_digests
@@ -75,10 +76,9 @@ def _recordings_at(path: Path) -> list[Path]:
         and not (is_collection(x) or (x.is_file() and x.suffix == ".csv" and is_ours(x)))
     ]
     if not found:
-        raise InputError(
-            f"The folder {path} holds no recording. Folders within it are not searched, so name "
-            "those that hold the files."
-        )
+        remedy = "Folders within it are not searched, so name those that hold the files."
+        fetch = "" if entries else how_to_fetch(path)
+        raise InputError(f"The folder {path} holds no recording. {fetch or remedy}")
     return found
 
 

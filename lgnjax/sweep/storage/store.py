@@ -131,9 +131,46 @@ def kept_parts(path: Path) -> Iterator[Part]:
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """A stored sweep result, read into memory.
+    """Read the stored result of a sweep into memory.
 
-    If its run is unfinished, a warning says so, and the points to come have the status "missing".
+    The run may be unfinished, or still under way. A warning then says so, and the points to come
+    have the status ``"missing"``.
+
+    The file is netCDF-4, which is HDF5, and holds no pickle. Its numbers carry HDF5's Fletcher-32
+    checksum. The groups `_points` and `_trials` serve only to extend the sweep later. The result
+    has these attributes:
+
+    - `format` and `format_version`: ``"lgnjax sweep"`` and 1.
+    - `experiment`: the name of the experiment.
+    - `definition` (JSON): the definition with its defaults filled in. `run` takes it as a dict.
+    - `definition_sha256`: equal for definitions that give the same result, wherever their files
+      lie.
+    - `models` (JSON): each distinct model in full, except for the parameters on the grid.
+    - `input_sha256` (JSON): the checksum of each input file and saved fit.
+    - `code_sha256` (JSON): digests of your own model or experiment, if there is one.
+    - `headline` (JSON): the variables that ``lgnjax show`` prints.
+    - `warnings` (JSON): each `LgnjaxWarning` about the definition, the input and the points, also
+      of the runs whose work was reused. A result of the first release lacks this attribute.
+    - `kernel`: the time loop that ran, ``"fused"``, ``"scan"`` or ``"fused; scan"``.
+    - `versions` (JSON): the version of each package, as ``"0.1.0; 0.2.0"`` if several took part.
+    - `device`: every device that took part.
+    - `created`: when the result was made, in UTC.
+
+    Args:
+        path: The file that `run`, `sensitivity` or `optimize` wrote.
+
+    Returns:
+        An `xarray.Dataset`. Its dimensions are `case` if there are cases, then each grid key by its
+        last part, then `sample` if there is one, and then the experiment's own. Each of the
+        experiment's variables has the attributes `units` and `long_name`. The variable `status` is
+        ``"ok"`` for each point that ran well.
+
+    Example:
+        >>> import lgnjax
+        >>> _ = lgnjax.run("transmission", "short.h5", overrides={"duration_s": 2})
+        >>> result = lgnjax.open_result("short.h5")
+        >>> result.rate_hz.dims, result.rate_hz.units, result.attrs["warnings"]
+        (('v_epsp',), 'Hz', '[]')
     """
     path = followed(Path(path))
     if path.suffix == ".partial" and path.is_dir():

@@ -28,26 +28,45 @@ _CLEAR = 3.0  # standard errors
 
 @dataclass(frozen=True)
 class Optimum:
-    """The winner of a search, by dotted key, and its value with new seeds."""
+    """The winner that `optimize` returns, with its value on new seeds.
+
+    Attributes:
+        variable: The variable that was optimised.
+        goal: ``"maximize"`` or ``"minimize"``.
+        parameters: The winner's value of each sampled key.
+        value: The mean of the variable at the winner over the new seeds, in the variable's unit.
+        value_sd: The standard error of that mean. With recorded input, or if the seeds change
+            nothing, it is at least the experiment's own standard error of the variable.
+        search_value: The variable at the winner with the search's own seed. Being the best of many
+            noisy values, it tends to flatter the winner.
+        requirements: For each requirement, the `value` and `value_sd` with the new seeds, and
+            whether the requirement is `met` by that value.
+        on_bound: The keys within 2% of an end of their range, each with ``"start"`` or ``"stop"``.
+        flat: Whether, with the new seeds, the winner and the worst point of the first sample differ
+            by three standard errors or less. The parameters then mean little.
+        seeds: The eight new seeds, which follow the sweep's own.
+        evaluations: The number of points simulated or reused, counting the 16 runs with new seeds,
+            and each case and grid value.
+        notices: The caveats about the winner, each of which is also issued as a warning.
+        searched: The search's points in order, as an `xarray.Dataset` with each key, the `value`,
+            and whether the point is `feasible`, that is, meets the requirements.
+        ranges: The range of each sampled key.
+        warnings: All the warnings: those stored with the simulated points, and then the `notices`.
+    """
 
     variable: str
     goal: str
-    """``"maximize"`` or ``"minimize"``."""
     parameters: dict[str, float]
     value: float
     value_sd: float
     search_value: float
-    """The value with the search's own seed, which flatters the winner."""
     requirements: dict[str, dict[str, Any]]
-    """For each, the `value` and `value_sd` with the new seeds, and whether it is `met` there."""
     on_bound: dict[str, str]
-    """The keys at an end of their range, each with ``"start"`` or ``"stop"``."""
     flat: bool
     seeds: list[int]
     evaluations: int
     notices: list[str]
     searched: xr.Dataset = field(repr=False, compare=False)
-    """The search's points in order: their `value`, whether each is `feasible`, and each key."""
     ranges: dict[str, Range] = field(repr=False)
     warnings: list[str] = field(default_factory=list)
 
@@ -74,18 +93,49 @@ def optimize(
 ) -> Optimum:
     """Search the ranges of a sweep's ``[sample]`` for the best value of a variable.
 
-    All points of the search share the sweep's seed. The winner is then run with eight new seeds,
-    and `value` is the mean of those runs. With cases or a grid, the goal is the mean over them,
-    and a requirement must hold in each.
+    All points of the search share the sweep's seed, so their differences are paired.
+
+    1. A Sobol sample covers the ranges. Its size is `sample.points`, or else eight points per key.
+    2. Each round fits a quadratic surface to the points around the best one, for the goal and for
+       each requirement (Box & Wilson 1951). The round then simulates the top of the surface and a
+       fresh spread of points: 6 points in all for two keys, and 10 for three.
+    3. The region shrinks when the best point lies well inside it, unless a smaller region would
+       show only noise.
+    4. The winner runs again with eight new seeds, which give the value that is returned.
+
+    With cases or a grid, the goal is the mean over them, and a requirement must hold in each. A
+    point where the goal or a required variable is NaN is passed over, with a warning.
 
     Args:
-        definition: A sweep with ranges in its ``[sample]``. The search starts from
-            ``sample.points`` points, by default eight per key.
-        output: Where to store the simulated points, which a later call reuses.
-        maximize: A name such as ``"rate_hz"``, or ``"information_bits_per_s[bin_ms=1]"``.
-        minimize: Likewise. Give one of the two.
-        require: Limits such as ``"rate_hz<=12"``.
-        rounds: The batches after the first. The other arguments are those of `run`.
+        definition: A sweep with ranges in its ``[sample]``, given as for `run`. It must not vary
+            the seed.
+        output: A file for the simulated points, as for `sensitivity`. A later call reuses them,
+            also for another goal.
+        maximize: The variable to raise, such as ``"rate_hz"``. Brackets choose one value of a
+            dimension, as in ``"information_bits_per_s[bin_ms=1]"``.
+        minimize: The variable to lower. Give either this or `maximize`.
+        require: One or more limits, each a variable, one of ``<=``, ``>=``, ``<`` and ``>``, and a
+            number, as in ``"rate_hz<=12"``. True counts as 1, as in ``"plausible>=1"``. If no point
+            that was tried meets the limits, the error names the nearest point.
+        rounds: The number of batches after the first sample.
+        overrides: Values by dotted key, as for `run`.
+        force: Start anew, and replace whatever is at `output`.
+        device: ``"cpu"`` or ``"gpu"``, as for `run`.
+        workers: The number of new Dask workers, as for `run`. They serve every batch.
+        client: A Dask client or a scheduler's address, as for `run`.
+        progress: Show the progress on stderr.
+        kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
+
+    Returns:
+        An `Optimum`.
+
+    Example:
+        >>> import lgnjax
+        >>> sample = {"model.v_epsp": {"start": 0.4, "stop": 1.5}}
+        >>> sweep = {"experiment": "transmission", "duration_s": 20, "sample": sample}
+        >>> best = lgnjax.optimize(sweep, minimize="transfer_ratio", require="efficacy>=0.5")
+        >>> round(best.parameters["model.v_epsp"], 1), round(best.value, 1)
+        (0.8, 0.5)
     """
     if (maximize is None) == (minimize is None):
         raise InputError("Name one variable, with either --maximize or --minimize.")
@@ -220,8 +270,9 @@ class _Problem:
             for key, end in on_bound.items()
         ]
         notices += [
-            f"{text} held in the search, but with new seeds the value is {x['value']:.4g} ± "
-            f"{x['value_sd']:.2g}. Tighten the limit, or use more or longer trials."
+            f"{text} held in the search, but with new seeds the value is {x['value']:.4g} "
+            f"(standard error {x['value_sd']:.2g}). Tighten the limit, or use more or longer "
+            "trials."
             for text, x in requirements.items()
             if not x["met"]
         ]

@@ -28,20 +28,34 @@ _NOISY = 0.1  # of the variance
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Sobol indices by dotted key. Each is a share of the variable's variance over the ranges."""
+    """The Sobol indices that `sensitivity` returns, by dotted key.
+
+    Each index is a share of the variable's variance over the sampled ranges. An estimate can fall
+    outside 0 to 1.
+
+    Attributes:
+        variable: The variable that the indices explain.
+        first_order: The share that each key explains alone.
+        total: The share in which each key has any part, alone or with other keys.
+        first_order_interval: The 95% confidence interval of each first-order index, from the
+            percentiles of 500 bootstrap resamples of the base points.
+        total_interval: The same for each total index.
+        parts: Where the indices are pooled, an entry for each part, with its coordinates (`at`),
+            its `variance`, and its own `first_order` and `total`.
+        points: The number of base points that the indices rest on.
+        points_left_out: The number of base points that were left out for a NaN.
+        evaluations: The number of points simulated or reused, counting each case and grid value.
+        notices: The caveats about the indices, each of which is also issued as a warning.
+        warnings: All the warnings: those stored with the simulated points, and then the `notices`.
+    """
 
     variable: str
     first_order: dict[str, float]
-    """The share that the key explains alone."""
     total: dict[str, float]
-    """The share in which the key has any part, alone or with others."""
     first_order_interval: dict[str, tuple[float, float]]
-    """95%, by the bootstrap."""
     total_interval: dict[str, tuple[float, float]]
     parts: list[dict[str, Any]]
-    """Where the indices are pooled: each part's place `at`, `variance`, `first_order`, `total`."""
     points: int
-    """The base points that the indices rest on."""
     points_left_out: int
     evaluations: int
     notices: list[str]
@@ -65,16 +79,51 @@ def sensitivity(
     progress: bool = False,
     kernel: str = "auto",
 ) -> Sensitivity:
-    """First-order and total Sobol indices of a variable, by the estimator of Saltelli et al. 2010.
+    """Find which sampled parameters a variable depends on, as first-order and total Sobol indices.
 
-    It simulates ``sample.points × (keys + 2)`` points. Over cases, a grid and the variable's own
-    dimensions, the indices are pooled in proportion to the variance at each place.
+    The estimator is that of Saltelli et al. 2010, from `scipy.stats.sobol_indices`. The key
+    `sample.points` sets the number of base points, 256 by default. With k sampled keys, each base
+    point takes k + 2 simulated points.
+
+    - Over cases, a grid and the variable's own dimensions, the indices are pooled, with each part
+      weighted by its variance (Gamboa et al. 2014).
+    - A base point with any NaN, as from an invalid point, is left out. That biases the indices, so
+      a warning gives the count. With under a quarter of the base points left, or under eight, the
+      call is refused.
+    - If the variable never changes, every index is 0, with a warning.
+    - If the squared standard error of the variable is over a tenth of its variance, a warning says
+      so, since noise can pass for interactions.
 
     Args:
-        definition: A sweep with ranges in its ``[sample]``.
-        variable: A name such as ``"rate_hz"``, or ``"information_bits_per_s[bin_ms=1]"``.
-        output: Where to store the simulated points. A later call reuses them, also for another
-            variable or for more points. The other arguments are those of `run`.
+        definition: A sweep with ranges in its ``[sample]``, given as for `run`.
+        variable: A name such as ``"rate_hz"``. Brackets choose one value of a dimension, as in
+            ``"information_bits_per_s[bin_ms=1]"``.
+        output: A file for the simulated points, which is an ordinary sweep result. A later call
+            reuses them, also for another variable or for more points. Where a point's results take
+            over 32 kB, each variable with over 2,000 values per point is left out, and no trials
+            are kept, so `trials` cannot be raised later.
+        overrides: Values by dotted key, as for `run`.
+        force: Start anew, and replace whatever is at `output`.
+        device: ``"cpu"`` or ``"gpu"``, as for `run`.
+        workers: The number of new Dask workers, as for `run`. They serve every batch.
+        client: A Dask client or a scheduler's address, as for `run`.
+        progress: Show the progress on stderr.
+        kernel: ``"auto"``, ``"scan"`` or ``"fused"``, as for `run`.
+
+    Returns:
+        A `Sensitivity`.
+
+    Example:
+        >>> import lgnjax
+        >>> sample = {
+        ...     "points": 64,
+        ...     "model.v_epsp": {"start": 0.4, "stop": 1.0},
+        ...     "model.v_reset": {"start": 2.0, "stop": 3.0},
+        ... }
+        >>> sweep = {"experiment": "transmission", "duration_s": 10, "sample": sample}
+        >>> found = lgnjax.sensitivity(sweep, "transfer_ratio")
+        >>> max(found.total, key=found.total.get), found.evaluations
+        ('model.v_epsp', 256)
     """
     metric, space = Metric.parse(variable), Space(definition, overrides)
     n_rows, n_keys = space.points or DEFAULT_POINTS, len(space.keys)
