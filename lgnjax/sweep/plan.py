@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.parameters import Parameters
+from lgnjax.data.recording import Recording
+from lgnjax.data.trains import reading_warnings
 from lgnjax.errors import InputError, collected_warnings
 from lgnjax.experiments.base import Experiment, Size
 from lgnjax.models.base import Model
@@ -29,13 +31,16 @@ class Plan:
     """Making a plan reads the input and checks every value; it simulates nothing."""
 
     warnings: list[str]
-    """Those that making the plan has issued."""
+    """Those of making the plan, and of reading any trains that were given as objects."""
 
     def __init__(
         self, source: DefinitionSource, overrides: Mapping[str, Any] | None = None
     ) -> None:
         with collected_warnings() as self.warnings:
             self._make(source, overrides)
+        given = (x for x in self.sweep.definition.objects.values() if isinstance(x, Recording))
+        earlier = reading_warnings(*(train for x in given for train in x.trains.values()))
+        self.warnings = list(dict.fromkeys([*earlier, *self.warnings]))
 
     def _make(self, source: DefinitionSource, overrides: Mapping[str, Any] | None) -> None:
         definition = load_definition(source, overrides)

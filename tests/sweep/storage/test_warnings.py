@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from lgnjax import Counts, InputError, LgnjaxWarning, open_result, optimize, run, sensitivity
+from lgnjax import (
+    Counts,
+    InputError,
+    LgnjaxWarning,
+    open_result,
+    optimize,
+    read_recording,
+    run,
+    sensitivity,
+)
 from lgnjax.errors import warn
 from lgnjax.experiments.base import Experiment, Size, variable
 from lgnjax.sweep.executors.threads import Threads
@@ -75,6 +84,13 @@ def test_every_warning_that_is_issued_is_stored_and_shown(small, out, cli, tmp_p
         assert stage in " ".join(issued)
     for flags in [], ["--csv"]:
         assert cli("show", out, *flags).stderr.splitlines() == [f"warning: {x}" for x in issued]
+
+
+def test_a_train_brings_the_warnings_of_reading_its_file(tmp_path):
+    (tmp_path / "spikes.csv").write_text("train,time_s\na,0.1\na,0.1\na,0.5\na,0.9\n")
+    train = read_recording(tmp_path / "spikes.csv").train("a")
+    (message,) = stored(run({"experiment": "transmission", "input": {"train": train}}))
+    assert "duplicate spike times" in message
 
 
 @pytest.mark.parametrize("side_by_side", [False, True])
