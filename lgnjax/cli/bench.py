@@ -16,7 +16,11 @@ def register(app: typer.Typer, analyze: typer.Typer) -> None:
 def bench(
     models: Annotated[
         list[str] | None,
-        typer.Option("--model", metavar="MODEL", help="By default the four cells. Repeatable."),
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="Repeatable. By default summation, eif, ifb and conductance.",
+        ),
     ] = None,
     batch_sizes: Annotated[
         list[int] | None,
@@ -30,7 +34,7 @@ def bench(
 ) -> None:
     """Measure this device: speed against batch size, compile time, memory and a gradient step.
 
-    On a GPU it times both kernels, and checks their firing rates against the CPU's.
+    On a GPU, both kernels are timed, and their firing rates are checked against the CPU's.
     """
     options.check_figure(figure, force=force)
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # or compiling would seem to be free

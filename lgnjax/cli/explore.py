@@ -24,7 +24,7 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="OUT.h5",
-        help="For the simulated points. By default a name made from the sweep's, here.",
+        help="The file for the simulated points. By default named after the sweep.",
     ),
 ]
 Force = Annotated[

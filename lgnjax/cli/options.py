@@ -87,7 +87,7 @@ Window = Annotated[
     typer.Option(
         "--window-ms",
         metavar="LOW HIGH",
-        help="The lags at which a spike counts as relayed, instead of the correlogram's.",
+        help="The lags at which a spike counts as relayed. By default from the correlogram.",
     ),
 ]
 Device = Annotated[
@@ -97,7 +97,7 @@ Kernel = Annotated[
     str,
     typer.Option(
         metavar="auto|scan|fused",
-        help="The time loop: compiled as one function, or JAX's scan. auto is fused on a CPU.",
+        help="The time loop: fused into one function, or JAX's scan. auto is fused on a CPU.",
     ),
 ]
 Workers = Annotated[

@@ -42,7 +42,7 @@ def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled sweep.")],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE.toml", help="By default NAME.toml."),
+        typer.Option("--output", "-o", metavar="FILE.toml", help="The copy. By default NAME.toml."),
     ] = None,
 ) -> None:
     """Copy a bundled sweep, to edit it."""
@@ -54,7 +54,7 @@ def run(
     sweep: Sweep,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="OUT.h5", help="By default NAME.h5, here."),
+        typer.Option("--output", "-o", metavar="OUT.h5", help="The result. By default NAME.h5."),
     ] = None,
     assignments: Assignments = None,
     dry_run: Annotated[
@@ -120,7 +120,9 @@ def show(
     ] = False,
     variables: Annotated[
         list[str] | None,
-        typer.Option("--variable", metavar="NAME", help="Print this variable, not the main ones."),
+        typer.Option(
+            "--variable", metavar="NAME", help="Print this in place of the main variables."
+        ),
     ] = None,
 ) -> None:
     """Print a sweep's result, or what an unfinished run has so far, and the run's warnings."""

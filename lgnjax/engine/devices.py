@@ -25,7 +25,7 @@ class Policy:
     chunk_bytes: int
     """The memory for the drive and the recordings of one launch."""
     most_trials: int = 1 << 30
-    """In a tile."""
+    """The most in one tile."""
     unroll: int = 1
     """Steps of the scan in each turn of its loop."""
     reduces: bool = False

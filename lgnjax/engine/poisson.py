@@ -31,13 +31,13 @@ class Arrivals(NamedTuple):
     offset: Any
     """``[1]``: the tile's first trial within the first bundle."""
     numbers: Any
-    """Of the windows."""
+    """The number of each window."""
     n_events: Any
     """``[window, bundle]``"""
     keep: Any
     alias: Any
     room: Any
-    """It holds nothing. Its length is that of the batches of events, which XLA needs as a shape."""
+    """An empty array whose length is the number of event batches, which XLA needs as a shape."""
 
 
 class Poisson(Source):
@@ -117,7 +117,7 @@ class Poisson(Source):
 
 
 def _batches_needed(n_events: NDArray[np.uint32], means: NDArray[np.float64]) -> int:
-    """For any chunk. It seldom depends on the draws, so that all tiles compile as one."""
+    """Enough batches for any chunk. The number seldom varies, so all tiles compile as one."""
     expected = means.sum(axis=1).max() * n_events.shape[2]
     likely = int((expected + 6 * np.sqrt(expected)) / _BATCH) + n_events[0].size
     needed = max(likely, int(((n_events + (_BATCH - 1)) // _BATCH).sum(axis=(1, 2)).max()))

@@ -91,7 +91,7 @@ def side_by_side(
 
 
 def _split(points: NDArray[np.int64], most: int) -> list[NDArray[np.int64]]:
-    """Evenly; if the batches are large, in whole groups of the fused loop."""
+    """Even batches of up to `most` points. Large ones fill the fused loop's vectors exactly."""
     unit = MOST_LANES if most >= 2 * MOST_LANES else 1
     n_units = math.ceil(len(points) / unit)
     spans = split_evenly(n_units, math.ceil(n_units / (most // unit))) if n_units else []

@@ -49,7 +49,7 @@ class Plan:
         self.identity = Identity(self.sweep)
         self.n_points, self.coordinates = self.sweep.n_points, self.sweep.coordinates
         self._group_of = self._group()
-        by_input: dict[int, list[Group]] = {}  # so that a worker needs one input at a time
+        by_input: dict[int, list[Group]] = {}  # sorted by input, so a worker holds one at a time
         for group in dict.fromkeys(self._group_of):
             by_input.setdefault(id(group.setting.recording), []).append(group)
         self._groups = [group for groups in by_input.values() for group in groups]
@@ -62,7 +62,7 @@ class Plan:
         return sum(n * size.n_trials * size.n_steps for n, size in self._sizes())
 
     def cells_of(self, todo: NDArray[np.bool_]) -> int:
-        """The points `todo`, times their trials."""
+        """The number of cells to simulate: the points `todo`, times their trials."""
         return sum(int(todo[x].sum()) * g.size.n_trials for g in self._groups for x in g.points)
 
     @property
@@ -90,7 +90,7 @@ class Plan:
         }
 
     def neuron_steps_of(self, points: NDArray[np.int64], n_trials: int | None = None) -> int:
-        """For all the trials of these points, or for so many."""
+        """The neuron-steps of these points, for all their trials or for `n_trials` of them."""
         counts = np.bincount(self.sweep.variants_at(points), minlength=len(self._group_of)).tolist()
         sizes = (group.size for group in self._group_of)
         return sum(

@@ -29,7 +29,7 @@ class Results:
     reasons: dict[str, str]
     """For each status that leaves a point without results, what happened to the first one."""
     variables: dict[str, xr.Variable] = field(default_factory=dict)
-    """A row for each of the other points."""
+    """A row for each point that has results."""
     labels: dict[str, xr.Variable] = field(default_factory=dict)
     """The coordinates of the experiment's own dimensions."""
     device: str = ""

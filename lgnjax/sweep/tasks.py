@@ -25,7 +25,7 @@ _DIVERGED = "The model's state became NaN or infinite. Try milder values or a lo
 
 
 def release_freed_memory() -> None:
-    """glibc keeps what each thread has freed, which would add up over a long trial's arrays."""
+    """Return freed memory to the system. glibc keeps it per thread, which adds up over a run."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
@@ -90,7 +90,7 @@ class Task:
 
 
 def as_job(tasks: Sequence[Task], kernel: str) -> Job:
-    """One job for tasks on one recording, which travels apart since a worker needs it only once."""
+    """One job for tasks that share a recording. The recording is sent apart, once per worker."""
     recording = tasks[0].setting.recording
     bare = [dataclasses.replace(x, setting=Setting(x.setting.experiment, None)) for x in tasks]
     size = sum(x.n_cells * x.setting.experiment.size(recording).n_steps for x in tasks)

@@ -19,7 +19,7 @@ class Job(NamedTuple):
     size: int = 0
     """The progress that it reports as it runs."""
     classes: tuple[type, ...] = ()
-    """Those that may be a user's own, and of which a worker must have the same code."""
+    """The job's model and experiment classes. A worker must have the same code for them."""
 
 
 class Executor(AbstractContextManager["Executor"]):
@@ -29,7 +29,7 @@ class Executor(AbstractContextManager["Executor"]):
     """The cells that fill one of the GPUs on which the jobs run; zero for a CPU."""
 
     def n_gpus(self) -> int:
-        """Among how many the work is to be shared out."""
+        """The number of GPUs that share the work."""
         return self._slots()
 
     def completed(

@@ -57,7 +57,7 @@ class Cluster(Executor):
         return self._n_threads
 
     def n_gpus(self) -> int:
-        """Among how many the work is to be shared out: the workers, whatever their threads."""
+        """The number of GPUs that share the work: one per worker, whatever its threads."""
         with self._explained():
             return max(1, len(self._client.nthreads()))
 

@@ -28,7 +28,7 @@ class Threads(Executor):
         self._threads.shutdown(cancel_futures=True)
 
     def _wait_until_under_way(self) -> None:
-        """Compiling needs the interpreter, and simulating hardly does."""
+        """Wait until compiling is over, since compiling holds the interpreter's lock."""
         self._under_way.wait(timeout=1)
 
     def _slots(self) -> int:

@@ -115,7 +115,7 @@ class Checkpoint:
         remove(self.folder / f"{_name(keys)}.done.npz")
 
     def stored_keys(self) -> Iterator[Keys]:
-        """Those of each file of work that is whole."""
+        """The keys of each undamaged part and result."""
         for path in self._files("*.*.npz"):
             with suppress(DamagedError):
                 yield read_archive(path, only=("keys",))[1]["keys"]

@@ -17,7 +17,7 @@ class FewerTrials:
     """An earlier run whose points are all in `plan`, but with fewer trials."""
 
     def __init__(self, plan: Plan, n_trials: int, keys: Keys) -> None:
-        """`keys` are today's."""
+        """`keys` are those of the points in `plan`."""
         self.n_trials, self._plan, self._keys = n_trials, plan, keys
         raised = plan.sweep.filled_in["trials"]
         variants = [
@@ -32,12 +32,12 @@ class FewerTrials:
     def of(
         cls, stored: Mapping[str, Any], stored_keys: Keys, plan: Plan, keys: Keys
     ) -> "FewerTrials | None":
-        """The run with these attributes and keys, if it is one."""
+        """The stored run, or None if its points differ from the plan's in more than trials."""
         run = cls(plan, json.loads(stored["definition"])["trials"], keys)
         return None if run._index.find(stored_keys) is None else run
 
     def reusable(self, parts: Iterable[Part]) -> Iterator[Part]:
-        """What the experiment can use of them, under today's keys."""
+        """What the experiment can reuse of the `parts`, under the plan's keys."""
         for part in parts:
             if (points := self._index.find(part.keys)) is None:
                 continue

@@ -48,10 +48,10 @@ class Output:
         self.todo = np.ones(plan.n_points, bool)
         """The points that have no results yet."""
         self.begun: list[Begun] = []
-        """The batches of those that have been through some of their trials."""
+        """The unfinished batches that have been through some of their trials."""
         self.neuron_steps_done = 0
         self.earlier_warnings: set[str] = set()
-        """Those of the work that is taken over from earlier runs."""
+        """The warnings of the work that is taken over from earlier runs."""
         self._abridge: Abridge = abridge or (lambda results: results)
         self._plan, self._attributes = plan, store.provenance(plan)
         self._assembly = Assembly(plan.coordinates, plan.sweep.sampled)
@@ -78,10 +78,10 @@ class Output:
 
 
 class StoredOutput(Output):
-    """Keeps them in a checkpoint, which becomes the result file at the end."""
+    """Keeps a run's results in a checkpoint, which becomes the result file at the end."""
 
     def __init__(self, plan: Plan, path: Path, force: bool, abridge: Abridge | None = None) -> None:
-        """An abridged result keeps no trials either."""
+        """With `abridge`, the result also keeps no trials for a later run to add to."""
         super().__init__(plan, abridge)
         self._path, self._checkpoint = path, Checkpoint(path)
         self._keeps_trials = keeps_trials(plan.experiment_at(0)) and not abridge

@@ -124,7 +124,7 @@ def kept_archives(path: Path) -> Iterator[bytes]:
 
 
 def kept_parts(path: Path) -> Iterator[Part]:
-    """One that is damaged is left out, and so computed again."""
+    """The parts that a result keeps. A damaged part is left out, and so is computed again."""
     for content in kept_archives(path):
         with suppress(DamagedError):
             yield part_from(*parse_archive(io.BytesIO(content), path))
@@ -192,6 +192,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def is_given_up(path: Path, manifest: Manifest | None) -> bool:
+    """Whether the unfinished run is to replace this file, and not to extend it."""
     return bool(manifest and manifest.replaces and manifest.replaces == checksum(path))
 
 

@@ -25,7 +25,7 @@ class StudyPlan(Plan):
 
 
 def without_long_variables(results: Results, needed: Collection[str]) -> Results:
-    """It refuses to leave out one of the `needed`."""
+    """The results without their long variables. It is an error if one of those is `needed`."""
     kept = {k: x for k, x in results.variables.items() if math.prod(x.shape[1:]) <= MOST_VALUES}
     if lost := sorted((results.variables.keys() - kept.keys()) & set(needed)):
         raise InputError(

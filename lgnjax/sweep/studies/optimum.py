@@ -176,7 +176,7 @@ class _Problem:
     sign: int
     limits: list[Requirement]
     points: list[Point] = field(default_factory=list)
-    """Those of the search so far, in the order of their scores."""
+    """The points of the search so far, in the order of their scores."""
 
     def solve(self, rounds: int) -> Optimum:
         space, n_keys = self.space, len(self.space.keys)
@@ -341,7 +341,7 @@ class _Problem:
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:
-    """Of those that are not NaN."""
+    """The mean and its standard error, over the values that are not NaN."""
     known = values[np.isfinite(values)]
     if len(known) < 2:
         return (float(known[0]) if len(known) else np.nan), np.nan

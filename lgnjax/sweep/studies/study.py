@@ -178,7 +178,7 @@ class Study:
 
 
 class _Extended(Output):
-    """In memory, and with the results of the sample's first points."""
+    """An output in memory that starts with the results of the sample's first points."""
 
     def __init__(
         self,
@@ -196,7 +196,7 @@ class _Extended(Output):
 
 
 def _stored_points(path: Path, keys: Sequence[str]) -> list[Point]:
-    """Those of an earlier study. `open_output` refuses the file if anything else differs."""
+    """The points of an earlier study. `open_output` refuses the file if anything else differs."""
     with suppress(InputError):
         manifest = Checkpoint(path := followed(path)).manifest() if path.name else None
         attributes = manifest.attributes if manifest else read_attributes(path)

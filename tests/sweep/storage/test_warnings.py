@@ -113,6 +113,14 @@ def test_they_outlast_a_stop_a_rerun_and_an_extension(out, interrupted, monkeypa
     assert stored(run(levels(3), out, force=True)) == said(3)
 
 
+def test_a_lost_record_of_the_code_stays_a_caveat(out, interrupted):
+    interrupted(1, levels(1, 2), out)
+    (out.parent / "out.h5.partial" / "sweep.npz").unlink()
+    interrupted(0, levels(1, 2), out)
+    for values in (1, 2), (1, 2, 3):
+        assert sum("lost its record" in x for x in stored(run(levels(*values), out))) == 1
+
+
 def test_a_status_is_counted_anew_and_a_refused_task_keeps_its_warnings(out):
     run(levels(-1, 1), out)
     for _ in "extended", "finished":
