@@ -82,6 +82,7 @@ from .scorecard.run import reproduce as reproduce
 from .sweep.catalog import list_sweeps as list_sweeps
 from .sweep.catalog import new_sweep as new_sweep
 from .sweep.pairs import fit_pairs as fit_pairs
+from .sweep.population import fit_files as fit_files
 from .sweep.runner import dry_run as dry_run
 from .sweep.runner import run as run
 from .sweep.storage.store import open_result as open_result

@@ -1,7 +1,6 @@
 """``lgnjax fit``."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,12 +8,10 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import JsonFlag, print_json, progress_bar, stderr, stopping
-from lgnjax.errors import InputError, unknown
+from lgnjax.errors import InputError
 
 if TYPE_CHECKING:
     from lgnjax.fitting.result import Fit
-    from lgnjax.sweep.pairs import Recipe
-    from lgnjax.sweep.population import PairFiles
 
 
 def fit(
@@ -47,7 +44,9 @@ def fit(
     ] = None,
     folds: Annotated[
         int | None,
-        typer.Option(metavar="K", help="Folds of the cross-validation: 10, or 5 if simulated."),
+        typer.Option(
+            metavar="K", help="Folds of the cross-validation: 10, or 5 through the simulator."
+        ),
     ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter at a value.")
@@ -90,8 +89,8 @@ def fit(
             "--output",
             "-o",
             metavar="FILE.json|FOLDER",
-            help="Save the fit. For many recordings, a folder: it gets each fit as that ends, a "
-            "table and a figure, and the same command resumes a stopped run.",
+            help="Save the fit. For many recordings, name a folder for the fits, a table and a "
+            "figure; the same command then resumes a stopped run.",
         ),
     ] = None,
     figure: options.FigureFile = None,
@@ -106,62 +105,79 @@ def fit(
 ) -> None:
     """Fit models to recorded pairs, and score them on held-out data."""
     from lgnjax.fitting.forward import engine_class
-    from lgnjax.fitting.pairs import choose_loss, fit_pair, parameter_names
+    from lgnjax.fitting.pairs import fit_pair
     from lgnjax.fitting.result import comparison
     from lgnjax.report.fits.figures import fits_figure
+    from lgnjax.report.fits.many import many_fits_text
+    from lgnjax.report.fits.population import population_figure
     from lgnjax.report.fits.text import fits_text
     from lgnjax.report.style import save_figure
-    from lgnjax.sweep.pairs import Recipe, fit_each
-    from lgnjax.sweep.population import PairFiles, is_collection
+    from lgnjax.sweep.fit_folder import FIGURE, TABLE
+    from lgnjax.sweep.pairs import fit_each, recipes_for
+    from lgnjax.sweep.population import PairFiles, fit_files, is_collection
 
     files = _files_among(arguments)
     more_models = [word for word in arguments[1:] if Path(word) not in files]
     words = " ".join([*(model or []), *more_models]).replace(",", " ").split()
     names = [word if ":" in word else word.lower() for word in words]
-    known = {
-        name: parameter_names(name, choose_loss(name, loss, staged))
-        for name in names or ["summation" if staged else "adaptive"]
-    }
-    freed = " ".join(free or []).replace(",", " ").split()
-    _require_known(freed, known)
-    fixed, started = _assignments("--fix", fix, known), _assignments("--start", start, known)
+    names = names or ["summation" if staged else "adaptive"]
     span = {name: x for name, x in {"start_s": start_s, "stop_s": stop_s}.items() if x is not None}
-    reading = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz} | span
-    recipes = [
-        Recipe(
-            name,
-            {
-                "loss": loss,
-                "folds": folds,
-                "seed": seed,
-                "fixed": fixed[name],
-                "start": started[name],
-                "free": [each for each in freed if each in known[name]],
-                "extra_starts": extra_starts,
-                "depression": depression,
-                "window_ms": window_ms,
-                "shuffle": shuffle,
-                "smoothing_ms": smoothing_ms,
-                "fit_s": fit_s,
-                "staged": staged,
-                "stability": stability,
-                "profiles": profiles,
-            },
-        )
-        for name in known
-    ]
+    reading: dict[str, Any] = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz} | span
+    chosen: dict[str, Any] = {
+        "loss": loss,
+        "folds": folds,
+        "seed": seed,
+        "fixed": _assignments("--fix", fix),
+        "start": _assignments("--start", start),
+        "free": " ".join(free or []).replace(",", " ").split(),
+        "extra_starts": extra_starts,
+        "depression": depression,
+        "window_ms": window_ms,
+        "shuffle": shuffle,
+        "smoothing_ms": smoothing_ms,
+        "fit_s": fit_s,
+        "staged": staged,
+        "stability": stability,
+        "profiles": profiles,
+    }
     if len(files) > 1 or is_collection(files[0]):
-        found = PairFiles.among(files, pre, post, reading)
-        _fit_many(found, recipes, output, figure, workers, scheduler, force, json)
+        figure = figure or (output and output / FIGURE)
+        if figure and (figure.parent != output or figure.parent.is_dir()):  # -o may be new
+            options.check_figure(figure, *files, force=force)
+        kept = f"The finished fits are in {output}. Give the same command to resume."
+        with stopping(f"Stopped. {kept if output else 'No fit was kept; -o FOLDER keeps them.'}"):
+            found = fit_files(
+                files,
+                pre,
+                post,
+                names,
+                output=output,
+                force=force,
+                workers=workers,
+                client=scheduler,
+                progress=True,
+                **reading,
+                **chosen,
+            )
+        if json:
+            print_json(found)
+        else:
+            print(many_fits_text(found))
+        if figure:
+            save_figure(population_figure(found), figure)
+        if output:
+            stderr.print(
+                f"Saved the fits in {output}, with the table {TABLE}. The figure is {figure}."
+            )
         return
 
-    (file,) = files
+    (file,), recipes = files, recipes_for(names, chosen)
     options.check_figure(figure, file, force=force)
     options.check_output(output, "--output", ".json", inputs=files, force=force)
     if output:
-        if len(known) > 1:
-            raise InputError(f"--output saves one fit, but {len(known)} models are named.")
-        engine_class(*known)
+        if len(recipes) > 1:
+            raise InputError(f"--output saves one fit, but {len(recipes)} models are named.")
+        engine_class(names[0])
     pair = PairFiles([file], pre, post, reading).read(file)
     fits = []
     if workers is None and scheduler is None:  # with a bar for each fit's steps
@@ -180,38 +196,6 @@ def fit(
         save_figure(fits_figure(fits), figure)
     if output:
         _save(fits[0], output, {"file": file, "pre": pre, "post": post} | span)
-
-
-def _fit_many(
-    files: "PairFiles",
-    recipes: list["Recipe"],
-    output: Path | None,
-    figure: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    force: bool,
-    json: bool,
-) -> None:
-    from lgnjax.report.fits.many import many_fits_summary, many_fits_text
-    from lgnjax.report.fits.population import population_figure
-    from lgnjax.report.style import save_figure
-    from lgnjax.sweep.fit_folder import FIGURE, TABLE, open_folder
-    from lgnjax.sweep.population import fit_files
-
-    with open_folder(output, files.paths, force) as folder:
-        figure = figure or (output and output / FIGURE)
-        options.check_figure(figure, *files.paths, force=force)
-        kept = f"The finished fits are in {output}. Give the same command to go on."
-        with stopping(f"Stopped. {kept if output else 'No fit was kept; -o FOLDER keeps them.'}"):
-            outcomes = fit_files(files, recipes, folder, workers, scheduler)
-        if json:
-            print_json(many_fits_summary(outcomes))
-        else:
-            print(many_fits_text(outcomes))
-        if figure:
-            save_figure(population_figure(outcomes), figure)
-    if output:
-        stderr.print(f"Saved the fits in {output}, with the table {TABLE}. The figure is {figure}.")
 
 
 def _files_among(arguments: list[str]) -> list[Path]:
@@ -236,10 +220,7 @@ def _save(result: "Fit", output: Path, source: dict[str, Any]) -> None:
     stderr.print(f"Saved {output}. {saved_text(save_fit(result, output, source=source))}".strip())
 
 
-def _assignments(
-    flag: str, texts: list[str] | None, known: dict[str, tuple[str, ...]]
-) -> dict[str, dict[str, float]]:
-    """For each model, the values given for the parameters that it has."""
+def _assignments(flag: str, texts: list[str] | None) -> dict[str, float]:
     values = {}
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
@@ -247,12 +228,4 @@ def _assignments(
             values[name] = float(value)
         except ValueError:
             raise InputError(f"{flag} got {text!r}. Write NAME=VALUE, as v_reset=0.5.") from None
-    _require_known(values, known)
-    return {model: {k: v for k, v in values.items() if k in known[model]} for model in known}
-
-
-def _require_known(given: Iterable[str], known: dict[str, tuple[str, ...]]) -> None:
-    every = dict.fromkeys(name for names in known.values() for name in names)
-    for name in given:
-        if name not in every:
-            raise unknown("parameter", name, every)
+    return values

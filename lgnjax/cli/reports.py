@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lgnjax.cli.console import JsonFlag, print_json, stderr, stopping
+from lgnjax.cli.console import JsonFlag, how_to_resume, print_json, stderr, stopping
 from lgnjax.cli.options import Force
 
 
@@ -51,8 +51,7 @@ def reproduce(
     from lgnjax.scorecard import run
     from lgnjax.scorecard.text import scorecard_text
 
-    go_on = f"run the same command again{', without --force' if force else ''}"
-    with stopping(f"Stopped. The finished tasks are kept: to go on, {go_on}."):
+    with stopping(how_to_resume(force)):
         scorecard = run.reproduce(output, quick=quick, data=data, force=force, progress=True)
     if json:
         print_json(scorecard)

@@ -35,10 +35,24 @@ _SPACE = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearNonlinear:
-    """``response = offset + height / (1 + exp(−steepness (x − midpoint)))``, in `unit`.
+    """A receptive field followed by a sigmoid, which `fit_linear_nonlinear` fitted to a trace.
 
-    `x` is the stimulus, less its mean, filtered by ``field[lag, row, col]``, and has an SD of one.
-    `x`, `response` and `predicted` have one value a frame; `held_out` marks the frames that score.
+    The model is::
+
+        response = offset + height / (1 + exp(−steepness (x − midpoint)))
+
+    Attributes:
+        field: The filter, as ``[lag, row, col]``. The sigmoid always rises, so excitation is a
+            negative weight in the field of a current.
+        field_sd: The standard error of each weight.
+        lag_ms: The time of each lag.
+        nonlinearity: An `Estimate` of each parameter of the sigmoid. The intervals take the field
+            as known.
+        unit: The unit of the response.
+        x: In each frame, the stimulus less its mean, filtered by `field`. Its SD is one.
+        response: In each frame, the mean of the trace. NaN where a frame was left out.
+        predicted: In each frame, the model's response.
+        held_out: Whether each frame was held out for the score.
     """
 
     field: NDArray[np.float64]
@@ -57,9 +71,11 @@ class LinearNonlinear:
 
     @property
     def explained_variance(self) -> float:
+        """The share of the variance of the held-out frames that the model explains."""
         return float(self._scores["explained_variance"])
 
     def summary(self) -> dict[str, Any]:
+        """The scores, the field and the sigmoid. The ending ``_sd`` marks a standard error."""
         lag, row, col = np.unravel_index(np.abs(self.field).argmax(), self.field.shape)
         return {
             **self._scores,
@@ -84,6 +100,12 @@ def fit_linear_nonlinear(
 ) -> LinearNonlinear:
     """Fit a receptive field and a sigmoid to the first 15/16 of the frames, and score the rest.
 
+    The response r is the trace, averaged over each frame and over the sweeps. The field
+    k = (SᵀS)⁻¹Sᵀr is solved by conjugate gradients, which undoes the correlations of the stimulus
+    S. Eight-fold cross-validation decides when to stop, and whether to shrink the pixels that hold
+    mostly noise. The model is that of Wang et al. 2011, with an added offset for the holding
+    current.
+
     Args:
         currents: The result of `analyze_currents`, whose spikes and artefacts are then left out,
             or a trace to use as it is. Several sweeps are repeats of the stimulus, and averaged.
@@ -91,6 +113,23 @@ def fit_linear_nonlinear(
         memory_ms: How far back the field reaches.
         whiten: Undo the stimulus's correlations. Without it, the field is the plain reverse
             correlation, which is right for white noise alone.
+
+    Returns:
+        A `LinearNonlinear`.
+
+    Example:
+        This current follows the light two frames later.
+
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> light = rng.normal(size=2000)
+        >>> stimulus = lgnjax.Stimulus(light[:, None, None], np.arange(2000) / 50)
+        >>> current_pa = 30 * np.tanh(np.roll(light, 2)) + rng.normal(0, 3, 2000)
+        >>> trace = lgnjax.Trace(np.repeat(current_pa, 20), 1000)
+        >>> model = lgnjax.fit_linear_nonlinear(trace, stimulus, memory_ms=100)
+        >>> round(model.lag_ms[model.field.argmax()]), model.explained_variance > 0.9
+        (40, True)
     """
     if not isinstance(currents, CurrentsAnalysis | Trace):
         raise InputError(
@@ -214,7 +253,7 @@ def _fit_sigmoid(x: NDArray, response: NDArray) -> dict[str, Estimate]:
 
 
 def _explained(response: NDArray, predicted: NDArray) -> tuple[float, float]:
-    """One less the squared error's share of the variance, and its jackknife SD."""
+    """One less the squared error's share of the variance, and its standard error."""
     block = np.arange(response.size) * N_FOLDS // response.size
     with np.errstate(divide="ignore", invalid="ignore"):
         whole, *left_out = (

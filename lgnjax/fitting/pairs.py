@@ -12,7 +12,9 @@ from lgnjax.data.intervals import Relaid, endless, intersection
 from lgnjax.data.trains import SpikeTrain, common_s, with_gaps_of
 from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, unknown
+from lgnjax.fitting.agreement import relay_agreement
 from lgnjax.fitting.bounds import Bounded, Space, adjusted
+from lgnjax.fitting.caveats import storing_warnings
 from lgnjax.fitting.forward import DT_MS, engine_class
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.likelihood import fit as likelihood
@@ -34,6 +36,7 @@ _WIDE_WINDOW = 0.05  # the share of relayed spikes whose thalamic spike a later 
 
 
 @converting_units
+@storing_warnings
 def fit_pair(
     pre: SpikeTrain | ArrayLike,
     post: SpikeTrain | ArrayLike,
@@ -58,30 +61,59 @@ def fit_pair(
 ) -> Fit:
     """Fit `model` to a retinal and a thalamic train, and score it on held-out data.
 
+    The fit uses only the time in which both trains were observed, and leaves out every pause of
+    more than 20 s in which neither cell fires. `fit_model` describes the search through the
+    simulator.
+
     Args:
-        pre, post: The two trains, or their spike times in seconds.
+        pre: The retinal train, or its spike times in seconds.
+        post: The thalamic train, or its spike times in seconds.
         model: A name, such as ``isi``, ``summation``, ``glm``, ``adaptive`` or ``eif``;
             ``"module:Class"``; a class; or a cell, whose values replace the defaults.
         loss: ``relay_likelihood``, for any model that defines `Model.relay_probability`; or,
             through the simulator, ``rate`` or ``van_rossum``. The default is the likelihood where
-            there is one, and ``rate`` otherwise. It is also ``rate`` for ``summation``,
+            there is one, and ``rate`` otherwise. The default is also ``rate`` for ``summation``,
             ``adaptive`` and the interval models, unless they are given by their short names.
-        folds: Of the cross-validation: by default 10 for the likelihood, and 5 for the others.
-        seed: For the folds, the starts, the noise and `shuffle`.
-        fixed: Parameters to hold at a value. Through the simulator, this, `start` and `free` may
-            also name ``conduction_ms``, the delay from the retina, which is otherwise zero.
+        folds: The folds of the cross-validation: by default 10 for the likelihood, and 5 for the
+            other losses.
+        seed: The seed of the folds, the starts, the noise and `shuffle`.
+        fixed: Parameters to hold at a value. Through the simulator, `fixed`, `start` and `free`
+            may also name ``conduction_ms``, the delay from the retina. That delay is otherwise
+            zero, so that a real delay is folded into the fitted rise time. The delay belongs to
+            the pair, and a saved cell runs in a sweep without it.
         start: Parameters whose search is to start at a value.
         free: Parameters to fit besides the model's usual ones.
         extra_starts: Search from this many more starts, scattered at random around the first.
         depression: Give ``summation`` synaptic depression and recovery.
         window_ms: The lags at which a spike counts as relayed, instead of the correlogram's.
-        shuffle: A control that should score zero or less. It permutes the relay status, or,
-            through the simulator, rotates the thalamic train in time.
-        smoothing_ms, fit_s: For the simulator's losses; see `fit_model`.
-        staged: Fit ``summation`` trial by trial, by the medians of Carandini et al. 2007.
-        stability: Also fit this many consecutive parts of the recording, each alone.
-        profiles: Also trace the loss along each free parameter.
-        progress: Called with the steps done and the most that there can be.
+        shuffle: Run a control that should score zero or less. The control permutes the relay
+            status, or, through the simulator, rotates the thalamic train in time. It cannot show
+            that an outcome leaks into its own prediction, because permuted labels are independent
+            of everything. Two other controls can, and every bundled likelihood is tested by
+            both: later spikes change no earlier prediction, and a randomly thinned retinal train
+            scores zero.
+        smoothing_ms: The SD of the Gaussian of ``rate``, or the time constant of ``van_rossum``.
+        fit_s: The most seconds that one search through the simulator uses.
+        staged: Fit ``summation`` as Carandini et al. 2007 did. Trials of 10 s are fitted alone,
+            without noise, while ``tau_reset_ms``, ``v_epsp``, ``tau_epsp_ms`` and ``v_reset``
+            are fixed at their medians in turn. Then ``v_noise`` is matched to the curve of
+            efficacy against interval. One in every `folds` trials is held out. The procedure
+            underestimates the noise and overestimates the EPSP, so ``v_noise`` is reported as
+            undetermined.
+        stability: Also fit this many consecutive parts of the recording, each alone, and flag the
+            parameters that vary.
+        profiles: Also trace the loss along each free parameter, with the others held.
+        progress: A function that is called with the steps done and the most that there can be.
+
+    Returns:
+        A `Fit`, with the parameters, their 95% intervals and the held-out score.
+
+    Example:
+        >>> import lgnjax
+        >>> pair = lgnjax.example_pair(duration_s=60.0)
+        >>> fit = lgnjax.fit_pair(pair.train("retina"), pair.train("lgn"), "isi", folds=2)
+        >>> fit.loss, fit.bits_per_spike > 0
+        ('relay_likelihood', True)
     """
     loss = choose_loss(model, loss, staged)
     if folds is None:
@@ -102,6 +134,10 @@ def fit_pair(
 
     if loss == LOSS:
         fit = likelihood.fit_relay(relay, cell, settings, shuffle=shuffle, **shared)
+        assert fit.held_out is not None
+        status = fit.held_out.relayed, fit.held_out.probability
+        agreement = relay_agreement(relay.pre, None if shuffle else relay.post, *status)
+        fit = replace(fit, agreement=agreement)
     else:
         pre, post = _overlap(relay, np.random.default_rng(seed) if shuffle else None)
         conduction = _take_conduction(fixed, start, free)
@@ -188,7 +224,7 @@ def _overlap(
 
 
 def _notes(fit: Fit, relay: RelayAnalysis) -> list[str]:
-    notes = [] if relay.connected else [f"{relay.verdict} It was fitted all the same."]
+    notes = [] if relay.connected else [f"{relay.verdict} The pair was fitted all the same."]
     facts = relay.summary()
     if facts["n_left_out"] or facts["n_observed_intervals"] > 1:
         notes.append(
@@ -206,7 +242,7 @@ def _notes(fit: Fit, relay: RelayAnalysis) -> list[str]:
     is_late = relay.window_ms and relay.window_ms[0] >= _NOTED_ONSET_MS
     if fit.rate_score and is_late and CONDUCTION not in fit.estimates:
         notes.append(
-            f"The lag of {relay.lag_ms:g} ms counts as the cell's own latency. If part of it "
+            f"The lag of {relay.lag_ms:g} ms counts as the cell's own latency. If part of the lag "
             f"is conduction from the retina, give that as --fix {CONDUCTION}=MS."
         )
     if "staged" in fit.details and fit.estimates["v_noise"].status != "fixed":

@@ -23,15 +23,23 @@ class Explanation:
     """A stand-in for the thalamic train, measured in the recorded pair's joint space.
 
     A share is NaN where the recorded cell shows nothing significant to explain.
+
+    Attributes:
+        code: The stand-in's information and synergy, as `RecodingAnalysis` gives them for a cell.
+        increase_explained: The share of the rise in bits per spike, from retina to thalamus.
+        gained_explained: The share of the thalamic bits about the gained feature.
+        own_gained_bits: The bits per spike about the feature that the stand-in itself gains.
+        own_gained_p: The p-value of that feature.
     """
 
     code: Code
-    increase_explained: Estimate  # of the rise in bits a spike from retina to thalamus
-    gained_explained: Estimate  # of the thalamic bits about the gained feature
-    own_gained_bits: Estimate  # about the feature that the stand-in itself gains
+    increase_explained: Estimate
+    gained_explained: Estimate
+    own_gained_bits: Estimate
     own_gained_p: float
 
     def summary(self) -> dict[str, Any]:
+        """The measures as plain values. A name that ends in ``_sd`` is a standard error."""
         return {
             "n_spikes": int(self.code.counts.sum()),
             **self.code.bits["joint"].named("bits_per_spike"),
@@ -55,9 +63,29 @@ def explain_recoding(
     that really were relayed: what a perfect choice among them would explain.
 
     Args:
-        recoding: From `analyze_recoding`.
+        recoding: What `analyze_recoding` returned.
         window_ms: The lags at which a spike counts as relayed, instead of the correlogram's.
-        seed: For the models' noise.
+        seed: The seed of the models' noise.
+
+    Returns:
+        An `Explanation` for each of ``null``, ``isi``, ``summation`` and ``relayed``.
+
+    Example:
+        This relay passes a retinal spike only if another came in the frame before. A rule of
+        intervals explains that better than a random choice of spikes does.
+
+        >>> import lgnjax
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> light, onsets_s = rng.normal(size=8000), np.arange(8000) / 50
+        >>> fires = light + rng.normal(size=8000) > 1
+        >>> retina_s = onsets_s + rng.uniform(0.002, 0.012, 8000)
+        >>> lgn_s = retina_s[fires & np.roll(fires, 1)] + 0.002
+        >>> stimulus = lgnjax.Stimulus(light[:, None, None], onsets_s)
+        >>> found = lgnjax.analyze_recoding(retina_s[fires], lgn_s, stimulus, history_ms=100)
+        >>> models = lgnjax.explain_recoding(found)
+        >>> bool(models["isi"].gained_explained.value > 0.5 > models["null"].gained_explained.value)
+        True
     """
     pre, post = recoding.trains.values()
     relay = analyze_relay(pre, post, window_ms=window_ms)

@@ -3,66 +3,94 @@
 import json
 import math
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lgnjax import __version__
-from lgnjax.errors import InputError
+from lgnjax.errors import InputError, collected_warnings
 from lgnjax.io.files import FilePath, existing, refuse_past_limit
 
 if TYPE_CHECKING:
     from lgnjax.fitting.result import Fit
-    from lgnjax.models.base import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = (
+    1  # readers pass over keys that they do not know, so adding one needs no new version
+)
+_REMEDY = "Write one with `lgnjax fit ... -o FILE.json`."
 
 
 @dataclass(frozen=True)
 class SavedFit:
-    """A fit as `load_fit` reads it."""
+    """A fit as `load_fit` reads it, which `predict` takes.
+
+    Attributes:
+        model: The name of the model.
+        parameters: The values that make the engine's model behave as it was fitted.
+        summary: `Fit.summary`, with the fit's own parameters, intervals, scores and warnings.
+    """
 
     model: str
     parameters: dict[str, float]
-    """Those that make the engine's model behave as it was fitted."""
     summary: dict[str, Any] = field(default_factory=dict, repr=False)
-    """`Fit.summary`: the fit's own parameters, intervals and scores."""
 
 
 def save_fit(fit: "Fit", path: FilePath, *, source: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Write `fit` for use in the engine, and return what was written.
+    """Write a fit as a JSON file, for a sweep, `predict` or `write_report`.
 
-    The file's ``parameters`` are the engine's, and ``fit`` holds the fit's own summary.
-    ``engine_check`` is from running the cell on the recorded retinal train. `source` may say
-    where the recording came from.
+    A ``summation`` cell from the likelihood is first calibrated to the engine's noise, so its
+    saved parameters can differ from the fitted ones.
+
+    Args:
+        fit: What `fit_pair` or `fit_model` returned.
+        path: The file to write.
+        source: Plain values that say where the recording came from, for the report.
+
+    Returns:
+        The contents of the file. ``parameters`` are the engine's, ``fit`` is `Fit.summary`, and
+        ``agreement`` is `Fit.agreement`. ``engine_check`` compares the recorded efficacy with that
+        of the saved cell, run on the recorded retinal train.
+
+    Example:
+        >>> import lgnjax
+        >>> pair = lgnjax.example_pair(duration_s=60.0)
+        >>> fit = lgnjax.fit_pair(pair.train("retina"), pair.train("lgn"), "null", folds=2)
+        >>> lgnjax.save_fit(fit, "fit.json")["model"]
+        'null'
     """
-    from lgnjax.fitting.forward import engine_cell
-
-    record = fit_record(fit, engine_cell(fit), source)
+    record = fit_record(fit, source)
     write_record(record, Path(path).expanduser())
     return record
 
 
-def fit_record(fit: "Fit", cell: "Model | None", source: dict[str, Any] | None) -> dict[str, Any]:
-    """The contents of a fit's file. A model that the engine cannot run has no `cell`."""
-    from lgnjax.fitting.forward import engine_check
+def fit_record(fit: "Fit", source: dict[str, Any] | None, runs: bool = True) -> dict[str, Any]:
+    """The contents of a fit's file. Unless the engine `runs` the model, it has no parameters."""
+    from lgnjax.fitting.forward import engine_cell, engine_check
 
+    with collected_warnings() as issued:
+        cell = engine_cell(fit) if runs else None
+        check = engine_check(cell, fit) if cell else {}
     record = {
         "format_version": FORMAT_VERSION,
         "lgnjax_version": __version__,
         "model": fit.model,
         "parameters": cell and cell.values(),
-        "engine_check": engine_check(cell, fit) if cell else {},
+        "engine_check": check,
         "source": source,
-        "fit": fit.summary(),
+        "fit": fit.summary() | {"warnings": list(dict.fromkeys([*fit.warnings, *issued]))},
+        "agreement": fit.agreement,
     }
     # A start that never became finite has an infinite loss, which strict JSON cannot hold.
     return dict(json.loads(json.dumps(record), parse_constant=lambda _: None))
 
 
 def write_record(record: dict[str, Any], file: Path) -> None:
-    write_whole(file, json.dumps(record, indent=2, allow_nan=False) + "\n")
+    text = json.dumps(record, indent=2, allow_nan=False)
+    # A list of numbers takes one line.
+    text = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda x: f"[{' '.join(x[0][1:-1].split())}]", text)
+    write_whole(file, text + "\n")
 
 
 def write_whole(file: Path, text: str) -> None:
@@ -79,21 +107,24 @@ def write_whole(file: Path, text: str) -> None:
 
 
 def load_fit(path: FilePath) -> SavedFit:
-    """Read a file that ``lgnjax fit -o`` or `save_fit` wrote, in this release or an earlier one."""
+    """Read a fit that ``lgnjax fit -o`` or `save_fit` wrote, in this release or an earlier one.
+
+    Args:
+        path: The fit's JSON file.
+
+    Returns:
+        A `SavedFit`.
+
+    Example:
+        >>> import lgnjax
+        >>> pair = lgnjax.example_pair(duration_s=60.0)
+        >>> fit = lgnjax.fit_pair(pair.train("retina"), pair.train("lgn"), "null", folds=2)
+        >>> _ = lgnjax.save_fit(fit, "fit.json")
+        >>> list(lgnjax.load_fit("fit.json").parameters)
+        ['efficacy']
+    """
     file = existing(path)
-    refuse_past_limit(file.stat().st_size, str(file))
-    remedy = "Write one with `lgnjax fit ... -o FILE.json`."
-    try:
-        content = json.loads(file.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file} is not JSON ({error}), so not a saved fit. {remedy}") from None
-    if not isinstance(content, dict) or "format_version" not in content:
-        raise InputError(f"{file} has no format_version, so it is not a saved fit. {remedy}")
-    if content["format_version"] != FORMAT_VERSION:
-        raise InputError(
-            f"{file} has format_version {content['format_version']!r}, but this lgnjax reads "
-            f"{FORMAT_VERSION}. Upgrade lgnjax, or fit again."
-        )
+    content = read_record(file)
     model, parameters = content.get("model"), content.get("parameters")
     summary = content.get("fit")
     if parameters is None and isinstance(summary, dict) and "parameters" in content:
@@ -102,8 +133,25 @@ def load_fit(path: FilePath) -> SavedFit:
             "under the key fit. To simulate the pair, fit another model, such as adaptive."
         )
     if not isinstance(model, str) or not isinstance(parameters, dict):
-        raise InputError(f"{file} lacks a model's name or its parameters. {remedy}")
+        raise InputError(f"{file} lacks a model's name or its parameters. {_REMEDY}")
     for name, value in parameters.items():
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"In {file}, {name} is {value}, but it must be a finite number.")
     return SavedFit(model, parameters, summary if isinstance(summary, dict) else {})
+
+
+def read_record(file: Path) -> dict[str, Any]:
+    """The contents of a fit's file, even if the engine cannot run its model."""
+    refuse_past_limit(file.stat().st_size, str(file))
+    try:
+        content = json.loads(file.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file} is not JSON ({error}), so not a saved fit. {_REMEDY}") from None
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise InputError(f"{file} has no format_version, so it is not a saved fit. {_REMEDY}")
+    if content["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format_version {content['format_version']!r}, but this lgnjax reads "
+            f"{FORMAT_VERSION}. Upgrade lgnjax, or fit again."
+        )
+    return content

@@ -7,25 +7,38 @@ import xarray as xr
 
 from lgnjax.errors import InputError
 from lgnjax.io.files import existing
+from lgnjax.report.fonts import one_font_warning
 from lgnjax.report.page import Page
 from lgnjax.report.sweep_page import sweep_content
 from lgnjax.sweep.storage.store import open_result
 
 
+@one_font_warning()
 def write_report(
     result: xr.Dataset | str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
     force: bool = False,
 ) -> Path:
-    """Write one self-contained HTML page, and return its path.
+    """Write a sweep's result or a saved fit as one self-contained HTML page.
 
-    The figures are also saved as PNG, SVG and PDF, in the folder ``NAME-figures`` beside the page.
+    The page starts with every warning and caveat that was stored with the result. Its figures are
+    also saved as PNG, SVG and PDF, in the folder ``NAME-figures`` beside the page.
 
     Args:
         result: A sweep's result, finished or not, or its file; or the JSON file of a saved fit.
-        output: The page, ending in ``.html``, or a folder for it. By default it is beside the file.
+        output: The page, ending in ``.html``, or a folder for the page. By default the page is
+            written beside the file.
         force: Replace a page or a figure even if lgnjax did not write it.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import lgnjax
+        >>> result = lgnjax.run({"experiment": "transmission", "trials": 4, "duration_s": 2.0})
+        >>> lgnjax.write_report(result, "page.html").name
+        'page.html'
     """
     if isinstance(result, xr.Dataset):
         if "definition" not in result.attrs or "status" not in result:

@@ -8,20 +8,19 @@ import numpy as np
 import xarray as xr
 
 from lgnjax.report.figures import curves_figure, planes_figure, plot
+from lgnjax.report.labels import axis_label, labelled, place_label
 from lgnjax.report.page import HtmlTable, Page, Picture
 from lgnjax.report.papers import cited_in, experiment_phrase, model_phrase
 from lgnjax.report.points import (
     coordinates_along,
     headline,
     is_number,
-    labels_at,
     per_point,
     sample_points,
     sampled,
     swept,
 )
-from lgnjax.report.style import axis_label
-from lgnjax.report.text import as_toml, rounded
+from lgnjax.report.text import STANDARD_ERROR_NOTE, as_toml, rounded
 from lgnjax.sweep.sample import DIMENSION as SAMPLE
 from lgnjax.sweep.sample import sampled_keys
 
@@ -29,7 +28,7 @@ _MOST_ROWS = 500
 
 
 def sweep_content(result: xr.Dataset, page: Page) -> dict[str, Any]:
-    definition = json.loads(result.attrs["definition"])
+    definition, result = json.loads(result.attrs["definition"]), labelled(result)
     methods, n_points = _methods(result, definition), result["status"].size
     return {
         "summary": f"A sweep of {result.attrs['experiment']}, with {_count(n_points, 'point')}.",
@@ -59,7 +58,7 @@ def _pictures(result: xr.Dataset, page: Page) -> list[Picture]:
     if not sample_points(result, 1):
         return []
     figures = {
-        "overview": (plot, "The main results. Error bars are one SD."),
+        "overview": (plot, "The main results. Error bars are one standard error."),
         "planes": (planes_figure, "The two longest dimensions, at up to four cuts of the others."),
         "curves": (curves_figure, "Curves of up to seven points, spread over the sweep."),
     }
@@ -74,16 +73,21 @@ def _pictures(result: xr.Dataset, page: Page) -> list[Picture]:
 
 
 def _flags(result: xr.Dataset) -> Iterator[str]:
+    """The stored warnings, and each status that they leave out. Early results stored none."""
+    warnings = json.loads(result.attrs.get("warnings", "[]"))
+    yield from warnings
     status = result["status"].values.astype(str)
     for name in sorted(set(status.flat) - {"ok"}):
+        if any(f"the status {name!r}" in message for message in warnings):
+            continue
         flagged = np.flatnonzero(status == name)
-        where = "; ".join(
-            ", ".join(labels_at(result, _place(result, flat))) for flat in flagged[:3]
-        )
+        places = [_place(result, flat) for flat in flagged[:3]]
+        names = [name for name, _ in coordinates_along(result, swept(result))]
+        where = "; ".join(place_label(result.isel(at), names) for at in places)
         yield (
             f"Status “{name}”: {len(flagged):,} of {_count(status.size, 'point')}"
             + (f" ({where}{'; …' * (len(flagged) > 3)})." if where else ".")
-            + " The sweep is unfinished: run it again to go on." * (name == "missing")
+            + " The sweep is unfinished: run it again to resume." * (name == "missing")
         )
 
 
@@ -104,7 +108,7 @@ def _results(result: xr.Dataset) -> HtmlTable:
             sd = result[f"{name}_sd"].values.item(flat) if f"{name}_sd" in result else None
             row.append(rounded(result[name].values.item(flat), sd))
         rows.append(row)
-    footnote = "± is one SD."
+    footnote = STANDARD_ERROR_NOTE
     if n_points > len(shown):
         footnote += f" These are {len(shown)} of {n_points:,} points; lgnjax show --csv prints all."
     return HtmlTable(

@@ -74,8 +74,9 @@ class FitFolder:
 
     def write_table(self, outcomes: Sequence[Outcome]) -> None:
         rows = [self._row(each) for each in outcomes]
-        names = dict.fromkeys([*FITS_COLUMNS, *(name for row in rows for name in row), "error"])
-        columns = [*(name for name in names if name != "error"), "error", "format_version"]
+        names = dict.fromkeys([*FITS_COLUMNS, *(name for row in rows for name in row)])
+        last = ["caveats", "error", "format_version"]
+        columns = [*(name for name in names if name not in last), *last]
         writer = csv.DictWriter(text := io.StringIO(), columns, lineterminator="\n")
         writer.writeheader()
         for row in rows:
@@ -94,6 +95,7 @@ class FitFolder:
         row["converged"] = facts["convergence"]["converged"]
         row["shuffled"] = facts["shuffled"]
         row["undetermined"] = " ".join(facts["undetermined"])
+        row["caveats"] = " ".join([*facts.get("warnings", ()), *facts["notes"]])
         for name, value in facts["parameters"].items():
             low, high = facts["intervals"].get(name, (None, None))
             column = f"model.{name}" if name in row else name

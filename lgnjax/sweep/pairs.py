@@ -1,5 +1,6 @@
 """Fitting many pairs, wherever a sweep can run."""
 
+import inspect
 from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -8,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.integrate import Execution
-from lgnjax.errors import InputError, warn
+from lgnjax.errors import InputError, unknown, warn
 from lgnjax.fitting.loop import Progress
-from lgnjax.fitting.pairs import ModelChoice, choose_loss, fit_pair
+from lgnjax.fitting.pairs import ModelChoice, choose_loss, fit_pair, parameter_names
 from lgnjax.fitting.result import Fit
 from lgnjax.sweep.executors.base import Job
 from lgnjax.sweep.executors.choose import choose_executor
@@ -22,12 +23,43 @@ if TYPE_CHECKING:
 Pair = tuple[SpikeTrain | ArrayLike, SpikeTrain | ArrayLike]
 Tag = TypeVar("Tag")
 Done = TypeVar("Done")
+_DEFAULTS = {
+    name: argument.default
+    for name, argument in inspect.signature(fit_pair).parameters.items()
+    if argument.kind is argument.KEYWORD_ONLY and name != "progress"
+}
 
 
 class Recipe(NamedTuple):
     model: ModelChoice
     options: Mapping[str, Any]
     """Of `fit_pair`."""
+
+
+def recipes_for(models: Sequence[str], options: Mapping[str, Any]) -> list[Recipe]:
+    """Each model gets all the options, but only its own parameters in fixed, start and free."""
+    for name in options.keys() - _DEFAULTS.keys():
+        raise unknown("option", name, _DEFAULTS)
+    options = _DEFAULTS | dict(options)
+    known = {
+        model: parameter_names(model, choose_loss(model, options["loss"], options["staged"]))
+        for model in models
+    }
+    fixed, start, free = options["fixed"] or {}, options["start"] or {}, options["free"]
+    free = [free] if isinstance(free, str) else free
+    every = dict.fromkeys(name for names in known.values() for name in names)
+    for name in (*free, *fixed, *start):
+        if name not in every:
+            raise unknown("parameter", name, every)
+
+    def own(names: Sequence[str]) -> dict[str, Any]:
+        return {
+            "fixed": {name: x for name, x in fixed.items() if name in names},
+            "start": {name: x for name, x in start.items() if name in names},
+            "free": [name for name in free if name in names],
+        }
+
+    return [Recipe(model, options | own(names)) for model, names in known.items()]
 
 
 def fit_pairs(
@@ -41,12 +73,28 @@ def fit_pairs(
 ) -> dict[str, Fit]:
     """Fit `model` to each pair, as `fit_pair` would, side by side.
 
-    A pair that cannot be fitted is left out, with a warning that says why.
+    A pair that cannot be fitted is left out, with a warning that says why. Nothing is saved;
+    `fit_files` fits recordings in files, saves each fit, and can resume.
 
     Args:
         pairs: The retinal and the thalamic train of each pair, by a name of your choice.
-        model, options: As for `fit_pair`.
-        workers, client, progress: As for `run`.
+        model: The model, as for `fit_pair`.
+        workers: Fit on this many new Dask workers. By default the fits share this machine's cores.
+        client: A Dask client, or its scheduler's address, to fit on a cluster.
+        progress: Show the progress on stderr.
+        **options: The keyword arguments of `fit_pair`, such as `folds`.
+
+    Returns:
+        Each pair's `Fit`, by the pair's name. `plot` draws them together.
+
+    Example:
+        >>> import lgnjax
+        >>> pair = lgnjax.example_pair(duration_s=60.0)
+        >>> trains = pair.train("retina"), pair.train("lgn")
+        >>> halves = {"early": [[0, 30]], "late": [[30, 60]]}
+        >>> pairs = {name: [x.during(span) for x in trains] for name, span in halves.items()}
+        >>> list(lgnjax.fit_pairs(pairs, "null", folds=2))
+        ['early', 'late']
     """
     outcomes = fit_each(pairs, [Recipe(model, options)], workers, client, progress)
     return {name: fit for name, (fit,) in outcomes.items() if isinstance(fit, Fit)}

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lgnjax import InputError
+from lgnjax import InputError, LgnjaxWarning, fit_files, write_report
 from lgnjax.fitting.saved import load_fit
 from lgnjax.sweep import fit_folder, pairs
 
@@ -62,6 +62,30 @@ def test_bad_files_sink_nothing_and_a_second_run_fits_nothing(cli, fitted):
     pd.testing.assert_frame_equal(table(), found)
 
 
+def test_python_and_the_command_resume_each_other(cli, fitted):
+    found = fit_files("data", "retina", "lgn", "null", output="out", folds=2)
+    efficacies = [each["parameters"]["efficacy"] for each in found["files"].values()]
+    assert efficacies == pytest.approx([0.2, 0.4], abs=1e-3)
+    fitted.clear()
+    assert json.loads(cli(*COMMAND, "--json").stdout) == found
+    assert fitted == []
+    with pytest.raises(InputError, match="Did you mean 'folds'"):
+        fit_files("data", "retina", "lgn", "null", fold=2)
+
+
+def test_each_fit_keeps_the_warnings_of_its_own_file(cli):
+    lines = Path("data/a.csv").read_text().splitlines()
+    Path("data/a.csv").write_text("\n".join([*lines[:1100], lines[1099]]))  # the cell is lost
+    for output in (None, "out"):
+        with pytest.warns(LgnjaxWarning) as given:
+            found = fit_files("data", "retina", "lgn", "null", output=output, folds=2)
+        first, second = (each["warnings"] for each in found["files"].values())
+        assert (len(first), second) == (2, [])
+        assert first == [str(x.message).removeprefix(f"{Path('data/a.csv')}: ") for x in given]
+    assert first[1].startswith("The thalamic train runs only")
+    assert first[0] in table().caveats[0]
+
+
 def test_a_stopped_run_keeps_its_finished_fits(cli, fitted, monkeypatch):
     write_table = fit_folder.FitFolder.write_table
 
@@ -103,6 +127,7 @@ def test_files_of_one_name_and_a_yardstick_are_saved_too(cli):
     assert found.recorded_efficacy.tolist() == [0.2, 0.2, 0.3, 0.3]
     with pytest.raises(InputError, match="does not run in the engine"):
         load_fit(Path("out", found.saved_as[1]))
+    assert "cannot be swept" in write_report(Path("out", found.saved_as[1])).read_text("utf-8")
 
 
 def test_the_fits_may_lie_among_the_recordings(cli):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lgnjax.fitting.saved import load_fit
+from lgnjax.report.fits.text import with_error
 
 PAIR = "pair.csv", "--pre", "retina", "--post", "lgn"
 
@@ -42,7 +43,7 @@ def test_several_models_are_compared(cli, tmp_path):
     assert found["bits_per_spike"] == found["models"]["isi"]["bits_per_spike"] > 0.25
     assert found["parameters"]["efficacy_8ms"] == pytest.approx(0.8, abs=0.1)
     assert found["models"]["null"]["bits_per_spike"] == pytest.approx(0, abs=1e-4)
-    assert "Held-out score" in (tmp_path / "f.svg").read_text()
+    assert "Calibration" in (tmp_path / "f.svg").read_text()
 
 
 def test_a_fit_is_printed_and_saved(cli, relayed):
@@ -69,7 +70,7 @@ def test_many_files_are_each_fitted_as_if_alone(cli, tmp_path):
     ]
     assert "tiny.csv could not be fitted" in outcome.stderr
     rows = [row.split() for row in cli("fit", "pair.csv", "tiny.csv", *flags).stdout.splitlines()]
-    assert rows[2][:3] == ["pair.csv", "isi", f"{alone['bits_per_spike']:.4f}"]
+    assert rows[1][:3] == ["pair.csv", "isi", with_error(alone, "bits_per_spike").split()[0]]
     assert rows[4] == ["tiny.csv", "isi", "-", "-", "NOT", "fitted"]
     outcome = cli("fit", "pair.csv", "swapped.csv", *flags)
     assert "swapped.csv could not be fitted. Unknown train" in outcome.stderr
@@ -117,7 +118,7 @@ def test_a_users_own_model_is_fitted_checked_and_saved(cli, tmp_path, monkeypatc
     assert saved.parameters["jump"] == pytest.approx(0.7, rel=0.03)
     assert (found["undetermined"], found["bits_per_spike"]) == (["unused_ms"], None)
     assert found["variance_explained_percent"] > 95
-    assert f"{found['variance_explained_percent']:.1f} ±" in outcome.stdout
+    assert with_error(found, "variance_explained_percent") in outcome.stdout
     assert found["stability"]["parameters"]["jump"] == pytest.approx([0.7, 0.7], rel=0.05)
     assert np.argmin(found["profiles"]["jump"]["losses"]) == 7
     assert "as one parameter moves" in (tmp_path / "f.svg").read_text()

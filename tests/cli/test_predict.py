@@ -25,7 +25,7 @@ def test_the_json_and_the_text_hold_the_comparison(cli):
     found = json.loads(cli(*COMMAND, "--post", "lgn", "--json").stdout)
     assert found["recorded_efficacy"] == pytest.approx(1 / 3)
     lines = cli(*COMMAND, "--post", "lgn").stdout.splitlines()
-    assert f"{found['bits_per_spike']:.4f} ±" in lines[1]
+    assert f"{found['bits_per_spike']:.3f} ±" in lines[1]
     assert lines[4].split()[1::3] == ["0.333", f"{found['simulated_efficacy']:.3f}"]
 
 

@@ -33,4 +33,6 @@ def test_a_saved_fit_is_reported(path, cli, tmp_path):
     fit = json.loads(path.read_text("utf-8"))["fit"]
     cli("report", path, "-o", "fit.html")
     score = f"{fit['bits_per_spike']:.3f} ± {fit['bits_per_spike_se']:.3f}"
-    assert score in (tmp_path / "fit.html").read_text("utf-8")
+    page = (tmp_path / "fit.html").read_text("utf-8")
+    assert score in page
+    assert ("kept neither the data nor the warnings" in page) == ("warnings" not in fit)

@@ -83,10 +83,15 @@ def test_a_users_sweep_with_a_flagged_point_and_hostile_names(echo, cli, tmp_pat
 
     page = Html(tmp_path / "mine.html")
     assert not {"script", "b"} & set(page.tags)
-    assert ["case", "v_epsp", "size <b> (mV)", "kind", "status"] in page.rows
+    assert ["case", "EPSP amplitude (× threshold)", "size <b> (mV)", "kind", "status"] in page.rows
     assert [NASTY, "0.5", "1.00 ± 0.12", "odd", "ok"] in page.rows
     assert ["plain", "1", "3.00 ± 0.12", "odd", "ok"] in page.rows
-    assert "“diverged”: 2 of 6 points" in page.text
+    (stored,) = json.loads(result.attrs["warnings"])
+    assert page.text.index(stored) < page.text.index("The main results")
+    assert page.text.count("2 of 6 points") == 1
+    early = result.copy()
+    del early.attrs["warnings"]
+    assert "“diverged”: 2 of 6 points" in Html(write_report(early, "early.html")).text
     assert "Carandini M" in page.text
     assert "Lesica" not in page.text
     for name, link in zip(("overview", "curves"), page.links, strict=True):
@@ -150,12 +155,13 @@ def test_a_saved_fit(saved_fit):
     page = Html(write_report(path))
     (name, estimate), *_ = fit.estimates.items()
     row = next(row for row in page.rows if row[0] == name)
-    shown = [float(x) for x in (row[1], *row[2].split(" to "))]
+    shown = [float(x) for x in (row[2], *row[3].split(" to "))]
     assert shown == pytest.approx([estimate.value, estimate.low, estimate.high], rel=1e-3)
     assert ["file", NASTY] in page.rows
     assert "2-fold cross-validation" in page.text
     assert "eNeuro" in page.text
-    assert len(page.links) == 2
+    assert len(page.links) == 3
+    assert page.text.index("The data against the model") < page.text.index("Fitted values")
 
 
 def test_bad_input_is_refused_and_nothing_is_lost(saved_fit, cli, tmp_path):

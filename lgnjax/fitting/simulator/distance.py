@@ -2,7 +2,7 @@
 
 Both losses are the mean squared difference of two filtered trains. ``rate`` filters with a
 Gaussian, and is in Hz² (Carandini et al. 2007). ``van_rossum`` filters with a causal exponential,
-and is the squared distance for each second, to which a lone missed spike adds ½ (van Rossum 2001).
+and is the squared distance per second, to which a lone missed spike adds ½ (van Rossum 2001).
 """
 
 from collections.abc import Iterator, Mapping
@@ -35,7 +35,7 @@ Values = Mapping[str, NDArray[Any]]
 
 
 class Filter:
-    """A loss's kernel, which turns spikes a bin into a rate in Hz."""
+    """A loss's kernel, which turns spikes per bin into a rate in Hz."""
 
     def __init__(self, loss: str, smoothing_ms: float, segments: Segments) -> None:
         width = smoothing_ms / segments.bin_ms
@@ -94,14 +94,18 @@ class Distance:
         self, values: Values, rows: NDArray[np.int64], draws: range, kernel: Filter
     ) -> NDArray[np.float32]:
         """The filtered output as ``[bin, row, draw]``."""
-        counts = self._spike_counts(values, rows, draws)
-        delays = {k: np.repeat(x, len(draws)) for k, x in values.items() if k == CONDUCTION}
+        return self.smoothed(self.spike_counts(values, rows, draws), values, kernel)
+
+    def smoothed(self, counts: NDArray[Any], values: Values, kernel: Filter) -> NDArray[np.float32]:
+        """`spike_counts`, delayed by the conduction and filtered."""
+        shape, counts = counts.shape, counts.reshape(len(counts), -1)
+        delays = {k: np.repeat(x, shape[2]) for k, x in values.items() if k == CONDUCTION}
         n_cells, tiles = counts.shape[1], []
         for first in range(0, n_cells, _TILE):
             cells = np.minimum(np.arange(first, first + _TILE), n_cells - 1)
             own = {name: each[cells].astype(np.float32) for name, each in delays.items()}
             tiles.append(self._filtered(counts.take(cells, axis=1), own, kernel.spectrum))
-        return np.concatenate(tiles, axis=1)[:, :n_cells].reshape(-1, len(rows), len(draws))
+        return np.concatenate(tiles, axis=1)[:, :n_cells].reshape(shape)
 
     def errors(self, values: Values, rows: NDArray[np.int64]) -> NDArray[np.float64]:
         """Each row's squared error, summed over its scored bins."""
@@ -127,8 +131,8 @@ class Distance:
         noise = ((2 * rows[:, None] + draws).ravel() % _NOISE_COLUMNS).astype(np.int32)
         return {name: noise if name == "noise" else own for name in self._drive}
 
-    def _spike_counts(self, values: Values, rows: NDArray[np.int64], draws: range) -> NDArray[Any]:
-        """``[bin, row and draw]``. The engine takes every distinct cell through every segment."""
+    def spike_counts(self, values: Values, rows: NDArray[np.int64], draws: range) -> NDArray[Any]:
+        """``[bin, row, draw]``. The engine takes every distinct cell through every segment."""
         names = [name for name in values if name != CONDUCTION]
         table = np.array([*(values[name] for name in names), np.zeros(len(rows))], np.float32)
         distinct, point = np.unique(table, axis=1, return_inverse=True)
@@ -154,7 +158,7 @@ class Distance:
             check=False,
         )
         first = point.ravel() * len(trials) + segment * len(draws)
-        cells = (first[:, None] + np.arange(len(draws))).ravel()
+        cells = first[:, None] + np.arange(len(draws))
         return binned.by_bin.reshape(len(binned.by_bin), -1).take(cells, axis=1)
 
     def _delayed_rates(self, counts: Any, values: Any, spectrum: Any) -> Any:

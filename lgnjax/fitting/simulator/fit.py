@@ -12,7 +12,9 @@ from lgnjax.analysis.estimate import Estimate
 from lgnjax.data.parameters import Parameters, Positive
 from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, unknown
+from lgnjax.fitting.agreement import busy
 from lgnjax.fitting.bounds import Space, coordinates_of, free_parameters
+from lgnjax.fitting.caveats import storing_warnings
 from lgnjax.fitting.diagnostics import loss_profiles, split_in_time, stability_of
 from lgnjax.fitting.estimates import Z_95, estimates
 from lgnjax.fitting.free_parameters import model_space
@@ -20,6 +22,7 @@ from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.result import Fit, RateScore
 from lgnjax.fitting.settings import Settings
+from lgnjax.fitting.simulator.agreement import Responses, simulated_agreement
 from lgnjax.fitting.simulator.distance import LOSSES, Distance, Filter, squared_error
 from lgnjax.fitting.simulator.gauss_newton import finished
 from lgnjax.fitting.simulator.search import Rows, Search
@@ -37,6 +40,7 @@ _LEAST_ERROR = 0.005  # of a coordinate: about the last step of the search
 
 
 @converting_units
+@storing_warnings
 def fit_model(
     model: str | Model | type[Model],
     inputs: Any,
@@ -58,8 +62,18 @@ def fit_model(
 ) -> Fit:
     """Fit an engine model so that it turns `inputs` into `target`, and score it on held-out time.
 
-    A signal is an array with one value a step, or a `Trace` at any sample rate. It begins at the
-    earliest ``start_s`` of the trains.
+    The cell runs freely, so its spikes are exactly the engine's; only the gradient is a surrogate.
+    The data are cut into segments of up to 1 s, each with 250 ms of warm-up. A search finds its
+    start by differential evolution, and then follows the gradient, whitened by the gradient's
+    spread over the segments. A noisy cell is run twice and the two errors are multiplied, so that
+    the cell's own variance costs nothing and the noise can be fitted. The search for a noisy cell
+    ends with Gauss-Newton steps on the mean rate, which need no surrogate.
+
+    The parameters that are fitted, and their bounds, are those in the model's `fitted`. If that
+    names none, every float parameter is fitted, within a factor of ten of its default, or 30 mV.
+
+    A signal is an array with one value per step, or a `Trace` at any sample rate. A signal begins
+    at the earliest `start_s` of the trains.
 
     Args:
         model: A name, ``"module:Class"``, a class, or a cell whose values replace the defaults.
@@ -67,18 +81,35 @@ def fit_model(
             with either kind for any channels. A list of those is a list of trials.
         target: A `SpikeTrain`, or a signal that is a rate in Hz. A list holds one for each trial;
             or, if `inputs` is not a list, repeats, which are averaged.
-        loss: ``rate`` or ``van_rossum``.
+        loss: ``rate`` (in Hz²) or ``van_rossum`` (a squared distance per second).
         smoothing_ms: The SD of the Gaussian of ``rate``, or the time constant of ``van_rossum``.
         fixed: Parameters to hold at a value.
         start: Parameters to fit, with a search that starts at a value.
         free: Parameters to fit besides those in the model's `fitted`.
-        folds: Of the cross-validation, whose fits also give the intervals.
+        folds: The folds of the cross-validation. The spread of their fits gives the intervals.
         fit_s: The most seconds that one search uses, spread over the recording. Up to five times
             as many are scored, and used for the last steps of a noisy cell's fit.
         extra_starts: Repeat each search this many more times, and keep the best.
         stability: Also fit this many consecutive parts of the recording, each alone.
-        profiles: Also trace the loss along each free parameter.
-        progress: Called with the steps done and the most that there can be.
+        profiles: Also trace the loss along each free parameter, with the others held.
+        dt_ms: The time step of the simulation.
+        seed: The seed of the searches and of the cell's noise.
+        progress: A function that is called with the steps done and the most that there can be.
+
+    Returns:
+        A `Fit`. Its `variance_explained_percent` is that of the rate, smoothed over 5 ms.
+
+    Example:
+        Recover the EPSP of a cell without noise from its spikes.
+
+        >>> import lgnjax
+        >>> retina = lgnjax.example_pair(duration_s=10.0).train("retina")
+        >>> cell = lgnjax.Summation(v_epsp=0.7, v_noise=0.0)
+        >>> spikes = lgnjax.simulate(cell, {"excitation": retina}).spikes[0][0]
+        >>> known = {name: x for name, x in cell.values().items() if name != "v_epsp"}
+        >>> fit = lgnjax.fit_model("summation", retina, spikes, fixed=known, folds=2)
+        >>> round(fit.parameters["v_epsp"], 1)
+        0.7
     """
     settings = Settings(folds=folds, seed=seed, extra_starts=extra_starts, stability=stability)
     cell, space = model_space(
@@ -201,8 +232,10 @@ class Problem:
             _SCORING_DRAWS[: 1 if distance.draws == 1 else None],
         )
 
+        counts = distance.spike_counts(values, rows, draws)
+
         def compared(kernel: Filter) -> tuple[Any, Any, Any]:
-            rates, target = distance.rates(values, rows, draws, kernel), kernel.target[:, rows]
+            rates, target = distance.smoothed(counts, values, kernel), kernel.target[:, rows]
             errors = squared_error(rates - target[..., None]) * scored
             return errors.sum(axis=0, dtype=float), rates.mean(axis=2), target
 
@@ -212,16 +245,18 @@ class Problem:
             own = compared(distance.filter)[0]
         variance = ((recorded - recorded[scored].mean()) ** 2 * scored).sum(axis=0, dtype=float)
         unexplained, error = ratio_of_sums(errors, variance)
-        busy = np.argsort((recorded * scored).sum(axis=0))[len(rows) * 3 // 4]
-        shown = scored[:, busy]
-        times_s = segments.span_s[rows[busy], 0] + np.arange(shown.sum()) * segments.bin_ms / 1000
+        example = busy((recorded * scored).sum(axis=0))
+        shown, start_s = scored[:, example], segments.span_s[rows[example], 0]
+        times_s = start_s + np.arange(shown.sum()) * segments.bin_ms / 1000
+        delay_ms = values.get(CONDUCTION, np.zeros(len(rows)))
         return RateScore(
             *ratio_of_sums(own * distance.filter.unit, scored.sum(axis=0)),
             100 * (1 - unexplained),
             100 * error,
             float(recorded[scored].mean()),
             max(0.0, float(simulated[scored].mean())),
-            np.array([times_s, recorded[shown, busy], simulated[shown, busy]]),
+            np.array([times_s, recorded[shown, example], simulated[shown, example]]),
+            simulated_agreement(segments, Responses(rows, counts, delay_ms, recorded, simulated)),
         )
 
     def fit(self, found: dict[str, Estimate], score: RateScore, rows: Rows, **more: Any) -> Fit:
@@ -249,6 +284,7 @@ class Problem:
             cell=cell,
             details=details,
             notes=_notes(score),
+            agreement=score.agreement,
             **more,
         )
 

@@ -31,11 +31,12 @@ class Segments:
     """Each segment starts at rest, and is scored only after a warm-up on the input before it."""
 
     drive: dict[str, NDArray[Any]]  # [step, segment] for each channel
-    target: NDArray[np.float32]  # [bin, segment], in spikes a bin
+    target: NDArray[np.float32]  # [bin, segment], in spikes per bin
     scored: NDArray[np.bool_]  # [bin, segment]; no moment is scored twice
     span_s: NDArray[np.float64]  # [segment, 2]: the scored time, with trials laid end to end
     dt_ms: float
     steps_per_bin: int
+    has_single_spikes: bool  # False if the target is a rate, or the mean of repeats
 
     def __len__(self) -> int:
         return len(self.span_s)
@@ -133,6 +134,7 @@ def cut(model: Model, inputs: Any, target: Any, dt_ms: float, most_s: float) -> 
         np.array(spans),
         dt_ms,
         per_bin,
+        all(len(x.targets) == 1 and isinstance(x.targets[0], SpikeTrain) for x in trials),
     )
 
 
@@ -214,7 +216,7 @@ def _trial(model: Model, inputs: Any, target: Any, dt_ms: float) -> _Trial:
     if needed_s > duration_s + 2 * dt_ms / 1000:
         raise InputError(
             f"A signal lasts {duration_s:g} s, but the other data last {needed_s:g} s. An array is "
-            f"read as one value a step of {dt_ms:g} ms. Give another sample rate as "
+            f"read as one value per step of {dt_ms:g} ms. Give another sample rate as "
             "lgnjax.Trace(values, rate_hz), and spike times as lgnjax.SpikeTrain(times_s)."
         )
     return _Trial(channels, targets, start_s, count_steps(0, duration_s, dt_ms))

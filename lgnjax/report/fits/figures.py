@@ -1,130 +1,137 @@
-"""Fits as a figure: one row of panels for each thing that was measured."""
+"""Fits as a figure: the data against the models, and then a row of panels for each check."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from lgnjax.analysis.relay import IntervalCurve
-from lgnjax.data import trains
-from lgnjax.fitting.estimates import Z_95
+from lgnjax.fitting.agreement import ByInterval
 from lgnjax.fitting.result import Fit
-from lgnjax.report.analyses.relay import centres_ms, plot_curve
-from lgnjax.report.style import COLOURS, new_figure
+from lgnjax.report.fits.agreement import (
+    Drawn,
+    draw_agreement,
+    draw_efficacy,
+    height_in,
+    model_colour,
+    model_label,
+)
+from lgnjax.report.fits.text import LOSS_UNITS
+from lgnjax.report.labels import parameter_label
+from lgnjax.report.style import new_figure
+from lgnjax.report.text import number
 
-_PER_ROW = 5
-_RECORDED = "0.25"
+PER_ROW = 4
+_WIDTH_IN = 11
+
+Summary = Mapping[str, Any]
+Row = tuple[float, Callable[[SubFigure], None]]
+"""A part of the figure: its height in inches, and the function that draws it."""
 
 
 def fits_figure(fits: Sequence[Fit]) -> Figure:
     """Held-out predictions against the recording, and then each fit's stages and checks."""
-    colour = {fit: COLOURS[1 + i % (len(COLOURS) - 1)] for i, fit in enumerate(fits)}
-    rows: list[tuple[float, Callable[[SubFigure], None]]] = []
-    if by_status := {fit: each for fit, each in colour.items() if fit.held_out}:
-        rows.append((3.4, partial(_relay_status, fits=by_status)))
-    for fit in fits:
-        for shown, draw, height in (
-            (fit.rate_score, _rates, 2.6),
-            (fit.details.get("staged"), _stages, 2.6),
-            (fit.stability, _stability, _grid_height(fit)),
-            (fit.profiles, _profiles, _grid_height(fit)),
-        ):
-            if shown:
-                rows.append((height, partial(draw, fit=fit, colour=colour[fit])))
+    coloured = [(fit.summary(), fit.agreement, model_colour(i)) for i, fit in enumerate(fits)]
+    rows = agreement_rows([Drawn(summary, x, colour) for summary, x, colour in coloured if x])
+    return stacked(
+        rows + [x for summary, _, colour in coloured for x in check_rows(summary, colour)]
+    )
+
+
+def stacked(rows: Sequence[Row]) -> Figure:
     heights = [height for height, _ in rows]
-    with new_figure(11, sum(heights)) as figure:
+    with new_figure(_WIDTH_IN, sum(heights)) as figure:
         panels = figure.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]
-        for panel, (_, draw_row) in zip(panels, rows, strict=True):
-            draw_row(panel)
+        for panel, (_, draw) in zip(panels, rows, strict=True):
+            draw(panel)
     return figure
 
 
-def _relay_status(panel: SubFigure, fits: dict[Fit, str]) -> None:
-    by_interval, calibration, scores = panel.subplots(1, 3)
-    for i, (fit, colour) in enumerate(fits.items()):
-        held_out, pre = fit.held_out, fit.pre
-        assert held_out is not None
-        assert pre is not None
-        intervals_ms = trains.intervals_ms(pre)
-        if i == 0:
-            recorded = IntervalCurve.of(intervals_ms, held_out.relayed[1:])
-            plot_curve(by_interval, recorded, fmt="o", color=_RECORDED, label="recorded", zorder=3)
-        predicted = IntervalCurve.of(intervals_ms, held_out.probability[1:])
-        by_interval.plot(centres_ms(predicted), predicted.efficacy, color=colour, label=fit.model)
-        groups = np.array_split(np.argsort(held_out.probability), min(12, len(pre)))
-        means = [(held_out.probability[g].mean(), held_out.relayed[g].mean()) for g in groups]
-        calibration.plot(*zip(*means, strict=True), "o-", color=colour)
-        error = Z_95 * (fit.bits_per_spike_se or 0)
-        scores.barh(fit.model, fit.bits_per_spike or 0, xerr=error, color=colour)
-    by_interval.set(title="Efficacy against interval")
-    by_interval.legend()
-    calibration.axline((0, 0), slope=1, color="0.8", lw=0.8, zorder=0)
-    calibration.set(xlabel="predicted probability", ylabel="share relayed", title="Calibration")
-    scores.set(xlabel="bits per retinal spike", title="Held-out score")
-    scores.invert_yaxis()
+def agreement_rows(fits: Sequence[Drawn]) -> list[Row]:
+    """Fits share their panels only if they are compared with the same recorded data."""
+    groups: dict[str, list[Drawn]] = {}
+    for fit in fits:
+        stretch, curve = fit.agreement["stretch"], fit.agreement["by_interval"]
+        recorded = stretch["start_s"], stretch.get("recorded_hz"), curve and curve["n_recorded"]
+        groups.setdefault(repr(recorded), []).append(fit)
+    return [(height_in(own), partial(draw_agreement, fits=own)) for own in groups.values()]
 
 
-def _rates(panel: SubFigure, fit: Fit, colour: str) -> None:
-    assert fit.rate_score is not None
-    times_s, recorded, simulated = fit.rate_score.example
-    axis = panel.subplots()
-    axis.fill_between(times_s, recorded, color="0.8", lw=0, label="recorded")
-    axis.plot(times_s, simulated, color=colour, label=fit.model)
-    title = f"A held-out segment. In all, {fit.variance_explained_percent:.1f}% of the variance"
-    axis.set(xlabel="time (s)", ylabel="rate (Hz)", title=title)
-    axis.ticklabel_format(useOffset=False)
-    axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
+def check_rows(summary: Summary, colour: str) -> Iterator[Row]:
+    """The stages, the stability and the profiles, for a fit that has them."""
+    if staged := summary.get("staged"):
+        yield grid_height(len(staged["stages"]) + 1), partial(_stages, summary, colour)
+    if stability := summary["stability"]:
+        yield grid_height(len(stability["parameters"])), partial(_stability, summary, colour)
+    if profiles := summary["profiles"]:
+        yield grid_height(len(profiles)), partial(_profiles, summary, colour)
 
 
-def _stages(panel: SubFigure, fit: Fit, colour: str) -> None:
-    stages, curve = (fit.details["staged"][key] for key in ("stages", "efficacy_curve"))
-    *axes, last = panel.subplots(1, len(stages) + 1)
-    for number, (axis, stage) in enumerate(zip(axes, stages, strict=True), 1):
-        values = stage["by_trial"][stage["fixes"]]
-        axis.plot(range(1, len(values) + 1), values, "o", color=_RECORDED)
-        axis.axhline(stage["median"], color=colour)
-        axis.set(xlabel="trial", title=f"{number}. {stage['fixes']} = {stage['median']:.3g}")
-        axis.locator_params(axis="x", integer=True)
-    recorded, simulated = (
-        IntervalCurve(*(np.array(curve[key]) for key in ("edges_ms", "n_spikes", hits)))
-        for hits in ("recorded_effective", "simulated_effective")
-    )
-    plot_curve(last, recorded, fmt="o", color=_RECORDED)
-    last.plot(centres_ms(simulated), simulated.efficacy, color=colour)
-    last.set(title=f"{len(stages) + 1}. v_noise = {fit.parameters['v_noise']:.3g}")
+def grid_height(n_panels: int) -> float:
+    return 0.4 + 2.2 * _shape(n_panels)[0]
 
 
-def _grid_height(fit: Fit) -> float:
-    names = fit.profiles or (fit.stability.parameters if fit.stability else ())
-    return 0.3 + 2.0 * -(-len(names) // _PER_ROW)
-
-
-def _grid(panel: SubFigure, title: str, names: Any) -> dict[str, Any]:
+def grid(panel: SubFigure, title: str, names: Collection[str]) -> dict[str, Axes]:
     panel.suptitle(title, x=0.005, ha="left", fontsize=10)
-    shape = -(-len(names) // _PER_ROW), min(len(names), _PER_ROW)
-    return {name: panel.add_subplot(*shape, i) for i, name in enumerate(names, 1)}
+    return {name: panel.add_subplot(*_shape(len(names)), i) for i, name in enumerate(names, 1)}
 
 
-def _stability(panel: SubFigure, fit: Fit, colour: str) -> None:
-    found = fit.stability
-    assert found is not None
-    title = f"{fit.model}: each part fitted alone, against the whole fit and its 95% interval"
-    for name, axis in _grid(panel, title, found.parameters).items():
-        values, whole = found.parameters[name], fit.estimates[name]
-        errors = np.abs(np.transpose(found.intervals[name]) - values)
-        axis.axhspan(whole.low, whole.high, color=colour, alpha=0.2, lw=0)
-        axis.axhline(whole.value, color=colour)
-        axis.errorbar(np.mean(found.spans_s, axis=1), values, errors, fmt="o", color=_RECORDED)
-        axis.set(xlabel="time (s)", ylabel=name, title="varies" * (name in found.varying))
+def _shape(n_panels: int) -> tuple[int, int]:
+    n_columns = 5 if n_panels == 5 else min(max(n_panels, 2), PER_ROW)
+    return -(-n_panels // n_columns), n_columns
 
 
-def _profiles(panel: SubFigure, fit: Fit, colour: str) -> None:
-    assert fit.profiles is not None
-    title = f"{fit.model}: the {fit.loss} loss as one parameter moves"
-    for name, axis in _grid(panel, title, fit.profiles).items():
-        axis.plot(fit.profiles[name].values, fit.profiles[name].losses, "o-", color=_RECORDED)
-        axis.axvline(fit.parameters[name], color=colour)
-        axis.set(xlabel=name)
+def two_lines(label: str) -> str:
+    """A parameter's label for a short axis, with a long unit on a line of its own."""
+    return label.replace(" (", "\n(") if len(label) > 24 else label
+
+
+def _stages(summary: Summary, colour: str, panel: SubFigure) -> None:
+    stages, curve = (summary["staged"][key] for key in ("stages", "efficacy_curve"))
+    title = "The stages: each trial's value and the median, and then the efficacy for the noise"
+    *axes, last = grid(panel, title, [*(stage["fixes"] for stage in stages), "v_noise"]).values()
+    for nth, (axis, stage) in enumerate(zip(axes, stages, strict=True), 1):
+        values = stage["by_trial"][stage["fixes"]]
+        axis.plot(range(1, len(values) + 1), values, "o", color=colour)
+        axis.axhline(stage["median"], color=colour)
+        axis.set(
+            xlabel="trial", ylabel=two_lines(parameter_label(stage["fixes"], summary["model"]))
+        )
+        axis.set(title=f"{nth}. Median {number(stage['median'], 3)}")
+        axis.locator_params(axis="x", integer=True)
+    counts = ByInterval(
+        edges_ms=curve["edges_ms"],
+        n_spikes=curve["n_spikes"],
+        n_recorded=curve["recorded_effective"],
+        n_predicted=curve["simulated_effective"],
+    )
+    draw_efficacy(last, [(counts, colour)])
+    last.set(title=f"{len(stages) + 1}. Noise {number(summary['parameters']['v_noise'], 3)}")
+    last.set(xlabel="retinal interval (ms)")
+
+
+def _stability(summary: Summary, colour: str, panel: SubFigure) -> None:
+    found, model = summary["stability"], summary["model"]
+    title = f"{model_label(model)}: each part fitted alone (points), and the whole fit (line)"
+    for name, axis in grid(panel, f"{title}, with 95% intervals", found["parameters"]).items():
+        values = found["parameters"][name]
+        errors = np.abs(np.transpose(found["intervals"][name]) - values)
+        axis.axhspan(*summary["intervals"][name], color=colour, alpha=0.2, lw=0)
+        axis.axhline(summary["parameters"][name], color=colour)
+        axis.errorbar(np.mean(found["spans_s"], axis=1), values, errors, fmt="o", color=colour)
+        axis.set(xlabel="time (s)", ylabel=two_lines(parameter_label(name, model)))
+        axis.set(title="varies" * (name in found["varying"]))
+
+
+def _profiles(summary: Summary, colour: str, panel: SubFigure) -> None:
+    model, profiles = summary["model"], summary["profiles"]
+    title = f"{model_label(model)}: the loss as one parameter moves (line: the fitted value)"
+    for i, (name, axis) in enumerate(grid(panel, title, profiles).items()):
+        axis.plot(profiles[name]["values"], profiles[name]["losses"], "o-", color=colour)
+        axis.axvline(summary["parameters"][name], color=colour, lw=0.8)
+        axis.set(xlabel=two_lines(parameter_label(name, model)))
+        if i % _shape(len(profiles))[1] == 0:
+            axis.set(ylabel=f"loss ({LOSS_UNITS[summary['loss']]})")
         axis.ticklabel_format(useOffset=False)

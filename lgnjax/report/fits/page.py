@@ -1,27 +1,25 @@
 """What the report of a saved fit holds."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
 from matplotlib.figure import Figure
 
-from lgnjax.analysis.estimate import Estimate
 from lgnjax.errors import InputError
-from lgnjax.fitting.diagnostics import Profile, Stability
-from lgnjax.fitting.loop import Convergence
-from lgnjax.fitting.result import Fit
-from lgnjax.fitting.saved import load_fit
-from lgnjax.report.fits.figures import fits_figure
-from lgnjax.report.fits.text import saved_text
+from lgnjax.fitting.efficacy import RELAY_WINDOW_MS
+from lgnjax.fitting.saved import read_record
+from lgnjax.io.files import existing
+from lgnjax.report.fits.agreement import Drawn, model_colour
+from lgnjax.report.fits.figures import PER_ROW, Summary, agreement_rows, check_rows, stacked
+from lgnjax.report.fits.text import LOSS_UNITS, saved_text, score_text
+from lgnjax.report.labels import parameter_label
 from lgnjax.report.page import HtmlTable, Page
 from lgnjax.report.papers import RELAY_STATUS, SUMMATION, cited_in, model_phrase
-from lgnjax.report.style import COLOURS, axis_label, new_figure
-from lgnjax.report.text import as_toml, rounded
+from lgnjax.report.style import new_figure
+from lgnjax.report.text import STANDARD_ERROR_NOTE, as_toml, number, rounded
 
-_PER_ROW = 4
+_COLOUR = model_colour(0)
 _LOSSES = {
     "relay_likelihood": "maximising the likelihood of which retinal spikes were relayed, as "
     f"judged from the cross-correlogram ({RELAY_STATUS.name})",
@@ -32,73 +30,72 @@ _LOSSES = {
 _SCORES = {
     "bits_per_spike": "held-out bits per retinal spike",
     "variance_explained_percent": "held-out variance explained (%)",
-    "held_out_loss": "held-out loss",
+    "held_out_loss": "held-out loss ({unit})",
     "recorded_rate_hz": "recorded rate (Hz)",
     "simulated_rate_hz": "simulated rate (Hz)",
     "n_pre": "retinal spikes",
     "efficacy": "recorded efficacy",
     "lag_ms": "lag (ms)",
 }
+_BY_LIKELIHOOD = (
+    "Each retinal spike is predicted from the recorded past, by parameters that were fitted to "
+    "other spikes. Calibration sorts the spikes into groups of equal size by their prediction."
+)
+_BY_SIMULATOR = (
+    "The cell runs freely on time that its parameters were not fitted to. For both cells, a "
+    f"retinal spike counts as relayed if a spike follows within {RELAY_WINDOW_MS:g} ms and before "
+    "the next retinal spike. Rates are smoothed over 5 ms, and the simulated rate of a noisy cell "
+    "is the mean of several trials."
+)
 
 
 def fit_content(file: Path, page: Page) -> dict[str, Any]:
-    load_fit(file)
-    saved = json.loads(file.read_bytes())
+    saved = read_record(existing(file))
     try:
-        fit = _restored(saved["fit"])
-        content = _text(saved, fit)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        content, figures = _text(saved), list(_figures(saved))
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{file} lacks the record of its fit, or that has been changed ({error!r}). "
-            "Write it again with `lgnjax fit ... -o FILE.json`."
+            "Write the file again with `lgnjax fit ... -o FILE.json`."
         ) from None
-    pictures = []
-    if figure := _intervals_figure(fit):
-        caption = "Fitted values and their 95% intervals. An open circle is not determined."
-        pictures.append(page.picture(figure, "parameters", caption))
-    if fit.stability or fit.profiles or fit.details.get("staged"):
-        pictures.append(page.picture(fits_figure([fit]), "checks", "Checks of the fit."))
-    return content | {"pictures": pictures}
+    return content | {"pictures": [page.picture(*each) for each in figures]}
 
 
-def _restored(facts: dict[str, Any]) -> Fit:
-    """Rebuild a fit from its summary. The held-out predictions are not saved, so it has none."""
-
-    def estimate(name: str, value: float) -> Estimate:
-        low, high = facts["intervals"].get(name, (None, None))
-        return Estimate(float(value), None, low, high, facts["status"][name])
-
-    return Fit(
-        facts["model"],
-        facts["loss"],
-        {name: estimate(name, value) for name, value in facts["parameters"].items()},
-        Convergence(**{k: x for k, x in facts["convergence"].items() if k != "folds_converged"}),
-        details=facts,
-        notes=tuple(facts["notes"]),
-        stability=facts["stability"] and Stability(**facts["stability"]),
-        profiles={name: Profile(**x) for name, x in (facts["profiles"] or {}).items()},
-    )
+def _figures(saved: Mapping[str, Any]) -> Iterator[tuple[Figure, str, str]]:
+    """Each with its name and its caption."""
+    facts = saved["fit"]
+    if agreement := saved.get("agreement"):
+        how = _BY_SIMULATOR if facts["bits_per_spike"] is None else _BY_LIKELIHOOD
+        caption = f"The data against the model. {how} The stretch is chosen by the data alone."
+        yield stacked(agreement_rows([Drawn(facts, agreement, _COLOUR)])), "data", caption
+    if facts["intervals"]:
+        caption = "Fitted values and their 95% intervals. An open circle is undetermined."
+        yield _intervals_figure(facts), "parameters", caption
+    if rows := list(check_rows(facts, _COLOUR)):
+        yield stacked(rows), "checks", "Checks of the fit."
 
 
-def _text(saved: dict[str, Any], fit: Fit) -> dict[str, Any]:
-    facts, source = fit.details, saved["source"] or {}
+def _text(saved: dict[str, Any]) -> dict[str, Any]:
+    facts = saved["fit"]
+    model, loss = facts["model"], facts["loss"]
     scores = [
-        [text, rounded(facts[name], facts.get(f"{name}_se"))]
+        [text.format(unit=LOSS_UNITS.get(loss)), rounded(facts[name], facts.get(f"{name}_se"))]
         for name, text in _SCORES.items()
         if facts.get(name) is not None
     ]
     parameters = [
         [
             name,
-            rounded(x.value),
-            "" if x.low is None else f"{rounded(x.low)} to {rounded(x.high)}",
-            str(x.status).replace("_", " a "),
+            parameter_label(name, model),
+            number(value),
+            " to ".join(map(number, facts["intervals"].get(name, ()))),
+            str(facts["status"][name]).replace("_", " a "),
         ]
-        for name, x in fit.estimates.items()
+        for name, value in facts["parameters"].items()
     ]
     methods = (
-        f"We fitted {model_phrase(fit.model)} with lgnjax {saved['lgnjax_version']}, by "
-        f"{_LOSSES.get(fit.loss, f'minimising the loss {fit.loss}')}."
+        f"We fitted {model_phrase(model)} with lgnjax {saved['lgnjax_version']}, by "
+        f"{_LOSSES.get(loss, f'minimising the loss {loss}')}."
     )
     if facts.get("fitted_to_all_spikes"):
         methods += " The likelihood also covered the times of all other thalamic spikes."
@@ -106,42 +103,70 @@ def _text(saved: dict[str, Any], fit: Fit) -> dict[str, Any]:
         methods += " Parameters were fixed in turn, to their medians over trials."
     if facts["folds"]:
         methods += f" Scores are from {facts['folds']}-fold cross-validation."
+    summary, definition = f"A fit of {model}: {score_text(facts)}. ", ""
+    if saved["parameters"] is None:
+        summary += "The model does not run in the engine, so it cannot be swept."
+    else:
+        summary += saved_text(saved)
+        definition = as_toml({"model": {"name": saved["model"], **saved["parameters"]}})
+    headings = ["parameter", "meaning", "value", "95% interval", "status"]
     return {
-        "summary": f"A fit of {fit.model}. {saved_text(saved)}",
-        "flags": list(_flags(fit)),
+        "summary": summary,
+        "flags": list(_flags(saved)),
         "tables": {
-            "Score": HtmlTable(["measure", "value"], scores, "± is one standard error."),
-            "Parameters": HtmlTable(["parameter", "value", "95% interval", "status"], parameters),
+            "Score": HtmlTable(["measure", "value"], scores, STANDARD_ERROR_NOTE),
+            "Parameters": HtmlTable(headings, parameters),
         },
         "methods": methods,
         "references": cited_in(methods),
-        "definition": as_toml({"model": {"name": saved["model"], **saved["parameters"]}}),
-        "provenance": {"lgnjax": saved["lgnjax_version"], "seed": facts.get("seed"), **source},
+        "definition": definition,
+        "provenance": _provenance(saved),
     }
 
 
-def _flags(fit: Fit) -> Iterator[str]:
-    if fit.details.get("shuffled"):
-        yield "The relay was shuffled: this is a control."
-    if not fit.convergence.converged:
+def _provenance(saved: Mapping[str, Any]) -> dict[str, Any]:
+    found = {"lgnjax": saved["lgnjax_version"], "seed": saved["fit"].get("seed")}
+    for name, value in (saved["source"] or {}).items():
+        if isinstance(value, dict):
+            value = ", ".join(f"{k} = {x}" for k, x in value.items() if x)
+        found[name] = value
+    return {name: value for name, value in found.items() if value not in (None, "")}
+
+
+def _flags(saved: Mapping[str, Any]) -> Iterator[str]:
+    facts = saved["fit"]
+    search = facts["convergence"]
+    if "agreement" not in saved:
+        yield (
+            "An earlier lgnjax saved this fit, and kept neither the data nor the warnings. To see "
+            "the data against the model, fit the pair again."
+        )
+    if facts.get("shuffled"):
+        yield "The relay was shuffled: this fit is a control."
+    yield from facts.get("warnings", ())
+    if not search["converged"]:
         yield "The search did not converge."
-    if fit.undetermined:
-        yield f"The data do not determine {', '.join(fit.undetermined)}."
-    yield from fit.notes
+    if late := facts["folds"] - search["folds_converged"]:
+        yield f"The searches of {late} of the {facts['folds']} folds did not converge."
+    if search["non_finite_steps"]:
+        yield f"{search['non_finite_steps']} steps were not finite, and were taken back."
+    if facts["undetermined"]:
+        yield f"The data do not determine {', '.join(facts['undetermined'])}."
+    if varying := facts["stability"] and facts["stability"]["varying"]:
+        yield f"The parts of the recording differ in {', '.join(varying)}."
+    yield from facts["notes"]
 
 
-def _intervals_figure(fit: Fit) -> Figure | None:
-    shown = {k: x for k, x in fit.estimates.items() if x.low is not None and x.high is not None}
-    if not shown:
-        return None
-    n_rows, n_columns = -(-len(shown) // _PER_ROW), min(len(shown), _PER_ROW)
-    with new_figure(2.7 * n_columns, 0.9 * n_rows) as figure:
-        for number, (name, x) in enumerate(shown.items(), 1):
-            axes = figure.add_subplot(n_rows, n_columns, number)
-            face = "white" if x.status == "undetermined" else COLOURS[3]
-            axes.plot([x.low or 0, x.high or 0], [0, 0], color=COLOURS[3])
-            axes.plot(x.value, 0, "o", color=COLOURS[3], markerfacecolor=face, markersize=6)
+def _intervals_figure(facts: Summary) -> Figure:
+    intervals = facts["intervals"]
+    n_rows, n_columns = -(-len(intervals) // PER_ROW), min(len(intervals), PER_ROW)
+    with new_figure(2.75 * n_columns, 0.9 * n_rows) as figure:
+        for nth, (name, ends) in enumerate(intervals.items(), 1):
+            axes = figure.add_subplot(n_rows, n_columns, nth)
+            face = "white" if facts["status"][name] == "undetermined" else _COLOUR
+            axes.plot(ends, [0, 0], color=_COLOUR)
+            axes.plot(facts["parameters"][name], 0, "o", color=_COLOUR, mfc=face, markersize=6)
             axes.axvline(0, color="0.8", linewidth=0.8)
-            axes.set(xlabel=axis_label(xr.DataArray(name=name)), yticks=[])
+            axes.set(xlabel=parameter_label(name, facts["model"]), yticks=[])
             axes.spines["left"].set_visible(False)
         return figure

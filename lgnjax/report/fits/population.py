@@ -1,49 +1,101 @@
-"""The fits of many pairs as a figure: each pair's score, and each parameter across the pairs."""
+"""The fits of many pairs as a figure: each pair's data and score, and then each parameter."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from pathlib import PurePath
+from typing import Any, TypeGuard
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from lgnjax.fitting.estimates import Z_95
-from lgnjax.report.style import COLOURS, log_axis, new_figure
-from lgnjax.sweep.fit_folder import Outcome
+from lgnjax.fitting.result import Fit
+from lgnjax.report.fits.agreement import (
+    SCORES,
+    draw_efficacy,
+    key,
+    model_colour,
+    model_label,
+    score_of,
+)
+from lgnjax.report.fits.figures import Row, grid, grid_height, stacked, two_lines
+from lgnjax.report.labels import parameter_label
+from lgnjax.report.style import log_axis
 
-_PER_ROW = 5
+_CURVES_PER_ROW = 6
+_MOST_CURVES = 30
 _MOST_NAMED = 60
-_SCORES = {
-    "bits_per_spike": "held-out bits per retinal spike",
-    "variance_explained_percent": "held-out variance explained (%)",
-}
 
 Summaries = Mapping[int, Mapping[str, Any]]
 """One model's fits, by the number of the pair."""
 
 
-def population_figure(outcomes: Sequence[Outcome]) -> Figure:
-    """The pairs are numbered from 1 in the order of the table."""
-    files = list(dict.fromkeys(each.file for each in outcomes))
-    models: dict[str, dict[int, Mapping[str, Any]]] = {}
-    for each in outcomes:
-        if each.summary:
-            models.setdefault(each.model, {})[files.index(each.file) + 1] = each.summary
-    colour = {model: COLOURS[1 + i % (len(COLOURS) - 1)] for i, model in enumerate(models)}
-    moved = {model: names for model, fits in models.items() if (names := _fitted_names(fits))}
-    heights = [1.3 + 0.17 * min(max(len(files), 6), _MOST_NAMED)]
-    heights += [0.4 + 1.7 * -(-len(names) // _PER_ROW) for names in moved.values()]
-    with new_figure(11, sum(heights)) as figure:
-        first, *rest = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-        _scores(first, [file.name for file in files], models, colour)
-        for panel, (model, names) in zip(rest, moved.items(), strict=True):
-            title = f"{model}: values, 95% intervals and the median. Open circles are undetermined"
-            panel.suptitle(title, x=0.005, ha="left", fontsize=10)
-            for place, name in enumerate(names, 1):
-                axis = panel.add_subplot(-(-len(names) // _PER_ROW), _PER_ROW, place)
-                _parameter(axis, name, models[model], colour[model])
-                axis.set_xlim(0.3, len(files) + 0.7)
-    return figure
+def is_population(result: object) -> TypeGuard[Mapping[str, Any]]:
+    """Whether `fit_files` returned this, or it is a dict of fits that differ in their pair."""
+    if not isinstance(result, Mapping):
+        return False
+    if not all(isinstance(each, Fit) for each in result.values()):
+        return result.keys() == {"files", "errors"}
+    recordings = {
+        repr([x.details.get("n_pre"), x.details.get("efficacy")]) for x in result.values()
+    }
+    return len(recordings) > 1
+
+
+def population_figure(found: Mapping[str, Any]) -> Figure:
+    """For the result of `fit_files` or `fit_pairs`. The pairs are numbered from 1, in order."""
+    if all(isinstance(each, Fit) for each in found.values()):
+        names, fitted = list(map(str, found)), [{x.model: x.summary()} for x in found.values()]
+    else:
+        names = [PurePath(file).name for file in found["files"]]
+        fitted = [best["models"] for best in found["files"].values()]
+    models = {
+        model: {pair: own[model] for pair, own in enumerate(fitted, 1) if model in own}
+        for model in sorted({model for own in fitted for model in own})
+    }
+    colour = {model: model_colour(i) for i, model in enumerate(models)}
+    rows: list[Row] = []
+    for score in SCORES:  # the two kinds of fit count a relayed spike in different ways
+        own = {k: x for k, x in models.items() if score_of(next(iter(x.values()))) == score}
+        if pairs := sorted({n for x in own.values() for n in x if x[n].get("by_interval")}):
+            n_rows = -(-min(len(pairs), _MOST_CURVES) // _CURVES_PER_ROW)
+            rows.append((1.1 + 1.35 * n_rows, partial(_curves, pairs, own, colour)))
+    height = 1.0 + 0.17 * min(max(len(names), 4), _MOST_NAMED)
+    rows.append((height, partial(_scores, names=names, models=models, colour=colour)))
+    rows += [
+        (grid_height(len(moved)), partial(_parameters, model, fits, colour[model], len(names)))
+        for model, fits in models.items()
+        if (moved := _fitted_names(fits))
+    ]
+    return stacked(rows)
+
+
+def _curves(
+    pairs: Sequence[int], models: Mapping[str, Summaries], colour: dict[str, str], panel: SubFigure
+) -> None:
+    shown = pairs[:_MOST_CURVES]
+    part = f" (the first {len(shown)} of {len(pairs)} pairs)" * (len(shown) < len(pairs))
+    title = f"Efficacy by interval: recorded with 95% intervals, and held-out predictions{part}"
+    panel.suptitle(title, x=0.005, ha="left", fontsize=10)
+    n_columns = min(len(shown), _CURVES_PER_ROW)
+    for i, pair in enumerate(shown):
+        axis = panel.add_subplot(-(-len(shown) // n_columns), n_columns, i + 1)
+        curves = [(x.get(pair, {}).get("by_interval"), colour[k]) for k, x in models.items()]
+        draw_efficacy(axis, [(counts, own) for counts, own in curves if counts])
+        axis.set(xlabel="", ylabel="efficacy" * (i % n_columns == 0), title=f"pair {pair}")
+        axis.set(xlim=(1.5, 1000))
+    panel.supxlabel("preceding retinal interval (ms)", fontsize=9)
+    panel.legend(
+        handles=key({model_label(x): colour[x] for x in models}), loc="outside right center"
+    )
+
+
+def _parameters(model: str, fits: Summaries, colour: str, n_pairs: int, panel: SubFigure) -> None:
+    title = f"{model_label(model)}: values with 95% intervals (open: undetermined), and the median"
+    for name, axis in grid(panel, title, _fitted_names(fits)).items():
+        _parameter(axis, name, fits, colour)
+        axis.set(xlim=(0.3, n_pairs + 0.7), ylabel=two_lines(parameter_label(name, model)))
 
 
 def _fitted_names(fits: Summaries) -> list[str]:
@@ -54,11 +106,8 @@ def _scores(
     panel: SubFigure, names: Sequence[str], models: Mapping[str, Summaries], colour: dict[str, str]
 ) -> None:
     """A model without a score in bits is shown by its share of the variance."""
-    kind = {
-        model: next((x for x in _SCORES if any(y[x] is not None for y in fits.values())), None)
-        for model, fits in models.items()
-    }
-    shown = [score for score in _SCORES if score in kind.values()] or ["bits_per_spike"]
+    kind = {model: score_of(next(iter(fits.values()))) for model, fits in models.items()}
+    shown = [score for score in SCORES if score in kind.values()]
     axes = panel.subplots(1, len(shown), sharey=True, squeeze=False)[0]
     for axis, score in zip(axes, shown, strict=True):
         own = [model for model in models if kind[model] == score]
@@ -68,12 +117,12 @@ def _scores(
                 for key in (score, f"{score}_se")
             )
             places = np.array(list(models[model])) + 0.5 * ((i + 0.5) / len(own) - 0.5)
-            style = {"fmt": "o", "color": colour[model], "label": model}
+            style = {"fmt": "o", "color": colour[model], "label": model_label(model)}
             axis.errorbar(values, places, xerr=Z_95 * errors, **style)
         axis.axvline(0, color="0.8", lw=0.8, zorder=0)
         axis.grid(axis="y", color="0.93")
-        axis.set(xlabel=_SCORES[score], title="Scores, with 95% intervals")
-        if own:
+        axis.set(xlabel=SCORES[score], title="Scores, with 95% intervals")
+        if not any(x.get("by_interval") for model in own for x in models[model].values()):
             axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
     axes[0].set_ylim(len(names) + 0.7, 0.3)
     if len(names) <= _MOST_NAMED:
@@ -91,7 +140,7 @@ def _parameter(axis: Axes, name: str, fits: Summaries, colour: str) -> None:
     is_open = np.array([each["status"][name] == "undetermined" for each in fits.values()])
     axis.plot(pairs[~is_open], values[~is_open], "o", color=colour, label="determined")
     axis.plot(pairs[is_open], values[is_open], "o", color=colour, mfc="white", label="undetermined")
-    axis.axhline(np.median(values), color="0.4", lw=0.8, zorder=1)
+    axis.axhline(np.median(values), color=colour, lw=0.8, zorder=1)
     if values.min() > 0 and values.max() > 30 * values.min():
         log_axis(axis.yaxis)
     for end in (low, high):
@@ -99,5 +148,5 @@ def _parameter(axis: Axes, name: str, fits: Summaries, colour: str) -> None:
     axis.margins(y=0.1)
     axis.set_ylim(axis.get_ylim())  # an undetermined interval must not squeeze the values together
     axis.vlines(pairs, low, high, color=colour, alpha=0.4, lw=1, zorder=1)
-    axis.set(xlabel="pair", title=name)
+    axis.set(xlabel="pair")
     axis.locator_params(axis="x", integer=True)

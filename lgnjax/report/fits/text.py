@@ -1,15 +1,15 @@
 """Fits as text."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lgnjax.analysis.estimate import Estimate
-from lgnjax.fitting.names import CONDUCTION
+from lgnjax.fitting.names import CONDUCTION, LOSS
 from lgnjax.fitting.result import Fit, comparison
-from lgnjax.report.text import columns
+from lgnjax.report.text import STANDARD_ERROR_NOTE, columns, number, rounded
 
-_LOSS_UNITS = {"rate": "Hz²", "van_rossum": "a second"}
+LOSS_UNITS = {LOSS: "nats per retinal spike", "rate": "Hz²", "van_rossum": "per second"}
 
 
 def fits_text(fits: Sequence[Fit]) -> str:
@@ -32,7 +32,7 @@ def fits_text(fits: Sequence[Fit]) -> str:
                 str(len(each["intervals"])),
                 with_error(each, "bits_per_spike"),
                 with_error(each, "bits_behind_best") if rank else "-",
-                with_error(each, "variance_explained_percent", ".1f"),
+                with_error(each, "variance_explained_percent"),
             )
             for rank, (name, each) in enumerate(comparison(fits)["models"].items())
         ]
@@ -40,30 +40,32 @@ def fits_text(fits: Sequence[Fit]) -> str:
         parts.append(columns(list(zip(*filled, strict=True))))
         if len({fit.held_out is None for fit in fits}) > 1:
             parts.append("The variances differ in kind: a model with bits knows the recorded past.")
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, STANDARD_ERROR_NOTE])
 
 
-def with_error(facts: dict[str, Any], name: str, form: str = ".4f") -> str:
-    if facts.get(name) is None:
-        return "-"
-    return f"{facts[name]:z{form}} ± {facts[f'{name}_se']:{form}}"
+def with_error(facts: Mapping[str, Any], name: str) -> str:
+    return rounded(facts.get(name), facts.get(f"{name}_se"), nan="-")
+
+
+def score_text(summary: Mapping[str, Any]) -> str:
+    if summary["bits_per_spike"] is not None:
+        return f"{with_error(summary, 'bits_per_spike')} held-out bits per retinal spike"
+    return (
+        f"{with_error(summary, 'variance_explained_percent')}% of the held-out variance explained"
+    )
 
 
 def _fit_text(fit: Fit) -> str:
-    title, search = fit.model, fit.convergence
-    if fit.held_out:
-        score = with_error(fit.summary(), "bits_per_spike")
-        title += f": {score} held-out bits per retinal spike"
-        if fit.variance_explained_percent is not None:
-            share = with_error(vars(fit.held_out), "variance_explained_percent", ".1f")
-            title += f"\nGiven the recorded past, it explains {share}% of the rate's variance"
+    facts, search = fit.summary(), fit.convergence
+    title = f"{fit.model}: {score_text(facts)}"
+    if fit.held_out and fit.variance_explained_percent is not None:
+        share = with_error(facts, "variance_explained_percent")
+        title += f"\nGiven the recorded past, the model explains {share}% of the rate's variance"
     if rates := fit.rate_score:
         title += (
-            f": {with_error(vars(rates), 'variance_explained_percent', '.1f')}% of the held-out "
-            f"variance explained\nHeld-out {fit.loss} loss "
-            f"{with_error(vars(rates), 'held_out_loss', '.2f')} {_LOSS_UNITS[fit.loss]}; fires "
-            f"at {rates.simulated_rate_hz:.1f} Hz (recorded: {rates.recorded_rate_hz:.1f}); "
-            f"fitted to {fit.details['fitted_s']:.0f} s"
+            f"\nHeld-out {fit.loss} loss {with_error(facts, 'held_out_loss')} "
+            f"{LOSS_UNITS[fit.loss]}; fires at {rates.simulated_rate_hz:.1f} Hz "
+            f"(recorded: {rates.recorded_rate_hz:.1f}); fitted to {fit.details['fitted_s']:.0f} s"
         )
     ending = f"{'Converged' if search.converged else 'NOT converged'} in {search.steps} steps"
     if fit.fold_convergence:
@@ -86,7 +88,7 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _number(value: Any, digits: int = 3) -> str:
-    return f"{float(f'{value:.{digits}g}'):g}"
+    return number(float(f"{value:.{digits}g}"), digits)
 
 
 def _stability_lines(fit: Fit) -> list[str]:
@@ -122,7 +124,7 @@ def _estimate_cells(estimate: Estimate) -> tuple[str, str, str]:
 
 
 def saved_text(saved: dict[str, Any]) -> str:
-    """How the saved cell differs from the fitted one, and how it behaves in the engine."""
+    """How the saved cell differs from the fitted one, and how the cell behaves in the engine."""
     fitted, sentences = saved["fit"]["parameters"], []
     moved = {k: v for k, v in saved["parameters"].items() if v != fitted.get(k, v)}
     if moved:
@@ -132,7 +134,7 @@ def saved_text(saved: dict[str, Any]) -> str:
         sentences.append(f"The saved cell leaves out the {delay_ms:.3g} ms of conduction.")
     if saved["engine_check"]:
         sentences.append(
-            "In the engine it relays {simulated_efficacy:.3f} of the recorded retinal spikes "
+            "In the engine the saved cell relays {simulated_efficacy:.3f} of the retinal spikes "
             "(the recorded cell: {recorded_efficacy:.3f}).".format(**saved["engine_check"])
         )
     return " ".join(sentences)
