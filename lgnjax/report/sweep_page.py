@@ -78,7 +78,7 @@ def _flags(result: xr.Dataset) -> Iterator[str]:
     yield from warnings
     status = result["status"].values.astype(str)
     for name in sorted(set(status.flat) - {"ok"}):
-        if any(f"the status {name!r}" in message for message in warnings):
+        if any(f"the status '{name}'" in message for message in warnings):
             continue
         flagged = np.flatnonzero(status == name)
         places = [_place(result, flat) for flat in flagged[:3]]
