@@ -52,6 +52,8 @@ class Optimum:
             and whether the point is `feasible`, that is, meets the requirements.
         ranges: The range of each sampled key.
         warnings: All the warnings: those stored with the simulated points, and then the `notices`.
+        experiment: The name of the sweep's experiment.
+        model: The name of the sweep's model, or an empty string if the sweep has several.
     """
 
     variable: str
@@ -69,6 +71,8 @@ class Optimum:
     searched: xr.Dataset = field(repr=False, compare=False)
     ranges: dict[str, Range] = field(repr=False)
     warnings: list[str] = field(default_factory=list)
+    experiment: str = field(default="", repr=False)
+    model: str = field(default="", repr=False)
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as ``--json`` prints it."""
@@ -300,6 +304,8 @@ class _Problem:
             searched=searched,
             ranges=space.ranges,
             warnings=self.study.warnings_with(notices),
+            experiment=space.experiment,
+            model=space.model,
         )
 
     def _estimate(self, by_seed: Floats, own_sd: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class Sensitivity:
         evaluations: The number of points simulated or reused, counting each case and grid value.
         notices: The caveats about the indices, each of which is also issued as a warning.
         warnings: All the warnings: those stored with the simulated points, and then the `notices`.
+        experiment: The name of the sweep's experiment.
+        model: The name of the sweep's model, or an empty string if the sweep has several.
     """
 
     variable: str
@@ -60,10 +62,13 @@ class Sensitivity:
     evaluations: int
     notices: list[str]
     warnings: list[str] = field(default_factory=list)
+    experiment: str = field(default="", repr=False)
+    model: str = field(default="", repr=False)
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as ``--json`` prints it."""
-        return asdict(self)
+        values = asdict(self)
+        return {x.name: values[x.name] for x in fields(self) if x.repr}
 
 
 def sensitivity(
@@ -239,6 +244,8 @@ def _analyze(metric: Metric, result: xr.Dataset, space: Space, study: Study) -> 
         study.evaluations,
         notices,
         study.warnings_with(notices),
+        space.experiment,
+        space.model,
     )
 
 

@@ -71,6 +71,8 @@ class Space:
         self.conditions = {k: len(x) for k, x in sweep.coordinates.items() if k != DIMENSION}
         """The lengths of the cases and of the grid's dimensions."""
         self.n_conditions = math.prod(self.conditions.values())
+        model, *others = {variant.model_name for variant in sweep.variants}
+        self.experiment, self.model = sweep.definition.experiment, "" if others else model
 
     def points_at(self, shares: NDArray[np.float64]) -> list[Point]:
         """`shares` is ``[point, key]``."""

@@ -295,3 +295,14 @@ def test_long_time_courses_and_their_trials_are_not_kept(tmp_path, simulated):
         sensitivity(sweep, "psth_hz[time_s=0.5]")
     with pytest.raises(InputError, match="keep no trials"):
         sensitivity(sweep | {"trials": 16}, "rate_hz", out)
+
+
+@pytest.mark.filterwarnings("ignore::lgnjax.errors.LgnjaxWarning")
+def test_a_result_names_its_experiment_and_its_only_model():
+    sample = {"points": 8, "model.g_exc_us_cm2": {"start": 200, "stop": 900}}
+    sweep = {"experiment": "transmission", "duration_s": 2, "sample": sample}
+    best = optimize(sweep | {"model": {"name": "eif"}}, maximize="rate_hz", rounds=0)
+    indices = sensitivity(sweep | {"grid": {"model.name": ["eif", "relay"]}}, "rate_hz")
+    for found, model in (best, "eif"), (indices, ""):
+        assert (found.experiment, found.model) == ("transmission", model)
+        assert "model" not in found.summary()
