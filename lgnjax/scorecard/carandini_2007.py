@@ -13,6 +13,7 @@ from lgnjax.scorecard.claims import (
     NEGATIVE,
     PAIRS,
     POSITIVE,
+    AtMost,
     Chapter,
     Claim,
     Near,
@@ -31,6 +32,10 @@ _EFFICACY = within_sd(0.49, 0.14)
 _UNMOVED = Near(
     0, 0.5, "The paper finds little or no change; half an octave is two of our frequency bands."
 )
+_TENTH = "The paper gives no number; the limit is ours, a tenth of its mean efficacy."
+_PREDICTED = Near(0, 0.05, _TENTH)
+_HELD_OUT = "The prediction is the likelihood's, for held-out spikes."
+_IN_BAND = "A pair is left out if either cut-off lies outside the measured frequencies."
 
 
 def _paired(result: xr.Dataset) -> Value:
@@ -105,7 +110,8 @@ _CLAIMS: list[Claim | Untestable] = [
         _EFFICACY,
         PAIRS,
         over_pairs("efficacy"),
-        f"{_CATS} With two electrodes, the recorded input need not be the dominant one.",
+        f"{_CATS} Efficacy is higher under a small stimulus, and where the recorded input is the "
+        "dominant one, which with two electrodes it need not be.",
     ),
     Claim(
         "After 20 ms of silence, the second of two recorded spikes is the more effective: "
@@ -127,7 +133,18 @@ _CLAIMS: list[Claim | Untestable] = [
         _UNMOVED,
         PAIRS,
         over_pairs("preferred_shift_octaves"),
-        _CATS,
+        f"{_CATS} The relayed retinal spikes alone show most of the shift, and the paper's model "
+        "shows none on the same retinal trains.",
+    ),
+    *(
+        Claim(
+            f"Recorded cells keep the retinal {side} cut-off: its shift, in octaves.",
+            _UNMOVED,
+            PAIRS,
+            over_pairs(f"{side}_cutoff_shift_octaves"),
+            _IN_BAND,
+        )
+        for side in ("low", "high")
     ),
     Claim(
         "Summation predicts which recorded spikes are relayed: held-out bits per spike.",
@@ -137,11 +154,34 @@ _CLAIMS: list[Claim | Untestable] = [
         "The score is the gain over a constant efficacy.",
     ),
     Claim(
+        "Summation predicts the efficacy after 4 to 6 ms: mean size of its error.",
+        _PREDICTED,
+        PAIRS,
+        over_pairs("peak_efficacy_error"),
+        _HELD_OUT,
+    ),
+    Claim(
+        "Efficacy does not rise after a long silence: that after 100 to 150 ms, minus that after "
+        "30 to 45 ms.",
+        AtMost("no rise", 0.05, _TENTH),
+        PAIRS,
+        over_pairs("recovery"),
+        "Recovery from depression gives a rise, and so does a fading after-hyperpolarisation.",
+    ),
+    Claim(
+        "Summation predicts the efficacy after 100 to 150 ms: mean size of its error.",
+        _PREDICTED,
+        PAIRS,
+        over_pairs("rested_efficacy_error"),
+        _HELD_OUT,
+    ),
+    Claim(
         "The fitted noise is larger where the peak efficacy is lower: r.",
         NEGATIVE._replace(published="-0.89"),
         PAIRS,
         across_pairs("peak_efficacy", "v_noise"),
-        "Peak efficacy is that after 4 to 6 ms. Our noise is the likelihood's: one draw per EPSP.",
+        "Peak efficacy is that after 4 to 6 ms. Our noise is the likelihood's, with one draw per "
+        "EPSP. In the public pairs, peak efficacy follows the fitted size of the EPSP instead.",
     ),
     Claim(
         "Fits choose no depression: the share of resources that a spike uses up.",

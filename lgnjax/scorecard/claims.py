@@ -34,7 +34,7 @@ CONSTRUCTED: Standing = "by_construction"
 
 @dataclass(frozen=True)
 class Value:
-    """An estimate. Sums and ratios take the errors as independent."""
+    """An estimate and its standard error. Differences and ratios take errors as independent."""
 
     value: float
     sd: float = 0.0
@@ -53,7 +53,7 @@ class Value:
 
 
 def at(result: xr.Dataset, name: str, **labels: Any) -> Value:
-    """A variable at one point, with its SD."""
+    """A variable at one point, with its standard error."""
     return Value(float(result[name].sel(labels)), float(result[f"{name}_sd"].sel(labels)))
 
 
@@ -85,7 +85,7 @@ def across_pairs(x: str, y: str) -> Callable[[Pairs], Value]:
 
 
 class Near(NamedTuple):
-    """The rule for a published number: ours is within `tolerance`, whatever our own SD."""
+    """The rule for a published number: ours is within `tolerance`, whatever our error."""
 
     published: float
     tolerance: float
@@ -99,8 +99,23 @@ class Near(NamedTuple):
         return abs(measured.value - self.published) <= self.tolerance
 
 
+class AtMost(NamedTuple):
+    """The rule for a published absence of a rise: ours is at most `limit`, whatever our error."""
+
+    published: str
+    limit: float
+    reason: str
+
+    @property
+    def criterion(self) -> str:
+        return f"at most {self.limit:g}"
+
+    def holds(self, measured: Value) -> bool:
+        return measured.value <= self.limit
+
+
 class Sign(NamedTuple):
-    """The rule for a published direction: our effect has that sign, by more than 2 SD."""
+    """The rule for a published direction: our effect has that sign, by over 2 standard errors."""
 
     published: str
     sign: int
@@ -108,7 +123,7 @@ class Sign(NamedTuple):
 
     @property
     def criterion(self) -> str:
-        return f"{'above' if self.sign > 0 else 'below'} zero by over 2 SD"
+        return f"{'above' if self.sign > 0 else 'below'} zero by over 2 standard errors"
 
     def holds(self, measured: Value) -> bool:
         return self.sign * measured.value > 2 * measured.sd
@@ -141,15 +156,19 @@ class Claim:
 
     With `across`, the claim is judged at each swept value of that parameter, and agrees if it holds
     at any. A claim that holds at only some of them rests on a chosen value.
+
+    `control` measures something that the paper says should fail the rule. If the control passes
+    as well, the evidence cannot test the claim.
     """
 
     text: str
-    rule: Near | Sign
+    rule: Near | AtMost | Sign
     source: str
     measure: Callable[[Any], Value]
     note: str = ""
     standing: Standing = INDEPENDENT
     across: Across | None = None
+    control: Callable[[Any], Value] | None = None
 
     def score(self, evidence: Mapping[str, Any]) -> dict[str, Any]:
         row = _unscored(self.text, self.rule.published, self.rule.reason) | {
@@ -171,6 +190,11 @@ class Claim:
         if not found.is_known:
             return row | {"evidence": f"{row['evidence']}: no value"}
         verdict = "agrees" if self.rule.holds(found) else "differs"
+        if verdict == "agrees" and self.control:
+            control = self.control(evidence[self.source])
+            if self.rule.holds(control):
+                both = f"{found.value:.2g} passes, but so does the control's {control.value:.2g}"
+                return row | {"evidence": f"{row['evidence']}: {both}"}
         return row | {"measured": found.value, "measured_sd": found.sd, "verdict": verdict}
 
     def _over_range(self, result: xr.Dataset, across: Across) -> tuple[Value, dict[str, Any]]:

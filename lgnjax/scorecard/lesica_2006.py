@@ -28,8 +28,8 @@ _AS_PRINTED = (
     "gain is 10 where the paper's is 3, and our β is 0.9 where the paper's is 1."
 )
 _WHITE_NOISE = (
-    "Ours are the public cells under white noise; the paper's saw natural movies. Noise draws the "
-    "ratio of a cell with few bursts towards 1."
+    "Ours are the public cells under white noise; the paper's saw natural movies. The sign is the "
+    "same with equal numbers of bursts per cell."
 )
 _THRESHOLD = Across("v_threshold_mv", -45.0)
 _ALIKE = within_quarter(0, 0.57, 0.80)
@@ -45,12 +45,13 @@ def _area_gain(result: xr.Dataset, sequence: str, v_rest_mv: float) -> Value:
 
 
 def _area(sequence: str, v_rest_mv: float, case: str, rule: Near) -> Claim:
+    silent = " This cell hardly reaches threshold." if case == "if" else ""
     return Claim(
         f"ROC area for the {sequence} sequence at {v_rest_mv:g} mV, {_CELLS[case]}.",
         rule,
         "detection",
         lambda x: at(x, "roc_area", case=case, sequence=sequence, v_rest_mv=v_rest_mv),
-        _FRONT_END,
+        _FRONT_END + silent,
         CALIBRATED,
     )
 
@@ -116,7 +117,8 @@ _SWEEPS = {
     "movie-threshold": Sweep(
         "movie-threshold",
         {"trials": 1},
-        "The burst percentage follows the spike threshold, which the paper prints as -45 mV.",
+        "The burst percentage follows the spike threshold, which the paper prints as -45 mV. The "
+        "balanced receptive field has the paper's β of 1, and the sustained one our 0.9.",
     ),
     "detection-threshold": Sweep(
         "detection-threshold", {"trials": 1024}, "What the same threshold does to detection."
@@ -147,11 +149,12 @@ _CLAIMS: list[Claim | Untestable] = [
     _help("inhibitory", -50),
     _help("biphasic", -60),
     Claim(
-        "That help fades at higher potentials: its change from -60 to -50 mV.",
+        "The help with the biphasic sequence fades at higher potentials: its change from -60 to "
+        "-50 mV.",
         LOWER,
         "detection",
         lambda x: _area_gain(x, "biphasic", -50) - _area_gain(x, "biphasic", -60),
-        _FRONT_END,
+        f"{_FRONT_END} At -50 mV the dark phase alone gives a rebound burst.",
         CALIBRATED,
     ),
     Claim(
@@ -197,7 +200,7 @@ _CLAIMS: list[Claim | Untestable] = [
         _WHITE_NOISE,
     ),
     Claim(
-        "So does the E/I ratio of the normalised average: r.",
+        "The E/I ratio of the normalised average follows the burst percentage too: r.",
         POSITIVE._replace(published="0.62"),
         PAIRS,
         across_pairs("burst_percentage", "normalized_ei_ratio"),

@@ -13,127 +13,32 @@ from lgnjax.scorecard.claims import (
     CHOSEN,
     CONSTRUCTED,
     HIGHER,
-    INDEPENDENT,
     LOWER,
     POSITIVE,
-    Across,
     Chapter,
     Claim,
     Near,
-    Sign,
-    Standing,
     Sweep,
     Untestable,
     Value,
     at,
-    correlation,
-    mean_of,
     within_quarter,
-    within_sd,
+)
+from lgnjax.scorecard.martiniuc_2010_cells import (
+    CELL_CLAIMS,
+    DEAD_TIMES,
+    POPULATION,
+    SHAPED,
+    STEP_US,
 )
 
-_POPULATION, _SYNAPSE = "sharpening-population", "sharpening-synapse"
-_RATE = Across("input_rate_hz", 25.0)
-_STEP_US = 0.01
-_SHAPED = "The synthetic ON-OFF cell was shaped to give the paper's index at 0.12 µS."
-_ZEROS = (
-    "As in the paper, a cell whose transfer ratio is implausible counts as zero. How many do "
-    "depends on the cells' firing rates, which are our choice."
-)
-_CEILING = (
-    "An index is at most 1 over the input's DSi, so the less selective ON cells have more room. "
-    f"{_SHAPED}"
-)
-_TUNED_BURSTS = "The generator was shaped so that bursts are better tuned than spikes."
-_CHANCE_BURSTS = (
-    "The sign depends on the firing rate. Chance bursts grow faster than the rate, until the "
-    "silences that must precede them become rare."
-)
-_NAMES = {"on_off": "ON-OFF cells", "on": "ON cells", "poisson": "Poisson trains"}
-
-PerCell = Callable[[xr.Dataset], xr.DataArray]
-"""A measure of each cell of the population."""
-
-
-def _of_cells(
-    text: str,
-    rule: Near | Sign,
-    measure: PerCell,
-    note: str,
-    standing: Standing = INDEPENDENT,
-) -> Claim:
-    return Claim(
-        text, rule, _POPULATION, lambda x: mean_of(measure(x).values, "cells"), note, standing
-    )
-
-
-def _best(result: xr.Dataset) -> xr.DataArray:
-    """Each cell's highest index, or NaN if no synapse gives it a plausible transfer ratio."""
-    return result["sharpening_index"].where(result["plausible"]).max("g_exc_us")
-
-
-def _on_off_minus(case: str, measure: PerCell) -> PerCell:
-    return lambda x: measure(x).sel(case="on_off") - measure(x).sel(case=case)
-
-
-def _range_us(result: xr.Dataset) -> xr.DataArray:
-    return _STEP_US * (counted_index(result) > 1).sum("g_exc_us")
-
-
-def _against_poisson_twin(result: xr.Dataset) -> xr.DataArray:
-    difference = _on_off_minus("poisson", lambda x: x["sharpening_index"].where(x["plausible"]))
-    return difference(result).mean("g_exc_us")
-
-
-def _mean_index(case: str, g_exc_us: float, rule: Near) -> Claim:
-    return _of_cells(
-        f"Mean sharpening index of {_NAMES[case]} at {g_exc_us:g} µS.",
-        rule,
-        lambda x: counted_index(x).sel(case=case, g_exc_us=g_exc_us),
-        *((_SHAPED, CALIBRATED) if case == "on_off" else (_ZEROS, CHOSEN)),
-    )
-
-
-def _burst_tuning(case: str, rule: Sign, note: str, standing: Standing) -> Claim:
-    return _of_cells(
-        f"The bursts of {_NAMES[case]} are {'better' if rule.sign > 0 else 'less'} tuned than "
-        "their spikes: difference in DSi.",
-        rule,
-        lambda x: (x["dsi_burst"] - x["dsi_pre"]).sel(case=case, g_exc_us=0.1),
-        note,
-        standing,
-    )
-
-
-def _caused_tuning(case: str, g_exc_us: float, rule: Sign) -> Claim:
-    return _of_cells(
-        f"The output that the bursts of {_NAMES[case]} cause at {g_exc_us:g} µS is "
-        f"{'better' if rule.sign > 0 else 'less'} tuned than all output: difference in DSi.",
-        rule,
-        lambda x: (x["dsi_burst_post"] - x["dsi_post"]).sel(case=case, g_exc_us=g_exc_us),
-        *((_TUNED_BURSTS, CALIBRATED) if case == "on_off" else (_CHANCE_BURSTS, CHOSEN)),
-    )
-
-
-def _burst_efficacy(case: str, rule: Near, note: str, standing: Standing) -> Claim:
-    return _of_cells(
-        f"Highest burst efficacy of {_NAMES[case]}.",
-        rule,
-        lambda x: x["burst_efficacy"].where(x["plausible"]).max("g_exc_us").sel(case=case),
-        note,
-        standing,
-    )
-
-
-def _burst_efficacy_change(result: xr.Dataset) -> xr.DataArray:
-    efficacy = result["burst_efficacy"].sel(case="on_off")
-    return efficacy.sel(g_exc_us=0.1) - efficacy.sel(g_exc_us=0.05)
+_SYNAPSE = "sharpening-synapse"
 
 
 def _weakest(result: xr.Dataset, **labels: Any) -> Value:
     """The weakest synapse that sharpens, known to half a step of the grid."""
     sharpens = counted_index(result).sel(labels) > 1
-    return Value(float(result["g_exc_us"].where(sharpens).min()), _STEP_US / 2)
+    return Value(float(result["g_exc_us"].where(sharpens).min()), STEP_US / 2)
 
 
 def _index_change(case: str) -> Callable[[xr.Dataset], Value]:
@@ -156,7 +61,7 @@ def _index(where: str, rule: Near, sweep: str, **labels: Any) -> Claim:
         rule,
         sweep,
         lambda result: at(result, "sharpening_index", **labels),
-        _SHAPED,
+        SHAPED,
         CALIBRATED,
     )
 
@@ -180,23 +85,23 @@ def _interval(tau_ms: float, dsi: float, published: float) -> Claim:
     return _index(where, rule, "sharpening-interval", tau_ms=tau_ms, input_dsi=dsi)
 
 
-def _bursts(case: str, rule: Near) -> Claim:
-    return _of_cells(
-        f"Bursts per second of {_NAMES[case]}, in the preferred direction.",
-        rule,
-        lambda x: x["burst_rate_hz"].sel(case=case, g_exc_us=0.1),
-        "The generator was set to this rate, for a cell that fires at 25 Hz.",
-        CALIBRATED,
-    )
-
-
 _SWEEPS = {
     "sharpening": Sweep(
         "sharpening", caption="After the paper's figures 2, 4 and 6. Every cell here is synthetic."
     ),
-    _POPULATION: Sweep(
-        _POPULATION,
+    POPULATION: Sweep(
+        POPULATION,
         caption="Populations of synthetic cells, after the paper's figures 2b, 4 and 5.",
+    ),
+    DEAD_TIMES: Sweep(
+        {
+            "experiment": "sharpening",
+            "grid": {
+                "poisson_dead_time_ms": [2.0, 5.0],
+                "input_rate_hz": [6.0, 10.0, 15.0, 20.0, 25.0, 30.0, 40.0, 60.0],
+                "model": {"g_exc_us": [round(k * STEP_US, 2) for k in range(3, 13)]},
+            },
+        }
     ),
     _SYNAPSE: Sweep(
         {
@@ -207,7 +112,7 @@ _SWEEPS = {
                 "inhibition": {"model": {"g_inh_us": 0.1}},
                 "selective": {"input_dsi": 0.72},
             },
-            "grid": {"model": {"g_exc_us": [round(k * _STEP_US, 2) for k in range(2, 15)]}},
+            "grid": {"model": {"g_exc_us": [round(k * STEP_US, 2) for k in range(2, 15)]}},
         }
     ),
     "sharpening-dead-time": Sweep("sharpening-dead-time"),
@@ -222,102 +127,7 @@ _SWEEPS = {
     ),
 }
 _CLAIMS: list[Claim | Untestable] = [
-    Claim(
-        "Summation and a threshold sharpen even a Poisson train: its index at 0.1 µS, minus 1.",
-        POSITIVE,
-        _POPULATION,
-        lambda x: at(x, "sharpening_index", case="poisson", g_exc_us=0.1) - Value(1),
-        across=_RATE,
-    ),
-    _mean_index("on_off", 0.05, within_sd(1.30, 0.20)),
-    _mean_index("on_off", 0.10, within_sd(1.11, 0.06)),
-    _of_cells(
-        "Mean sharpening index of ON-OFF cells at 0.12 µS, whatever the transfer ratio.",
-        within_sd(0.97, 0.02),
-        lambda x: x["sharpening_index"].sel(case="on_off", g_exc_us=0.12),
-        _SHAPED,
-        CALIBRATED,
-    ),
-    _mean_index(
-        "on",
-        0.07,
-        Near(1.11, 0.20, "No spread is given: the paper's SD across ON-OFF cells at 0.05 µS."),
-    ),
-    _mean_index("poisson", 0.06, within_sd(0.53, 0.69)),
-    _of_cells(
-        "Highest sharpening index of Poisson trains.",
-        within_sd(1.39, 0.22),
-        lambda x: _best(x).sel(case="poisson"),
-        "These trains take only the tuning curve of our ON-OFF cells.",
-    ),
-    Claim(
-        "The more a cell bursts, the more it is sharpened: r of burst rate and highest index.",
-        POSITIVE,
-        _POPULATION,
-        lambda x: correlation(x["burst_rate_hz"].sel(g_exc_us=0.1), _best(x), "cells"),
-        _CEILING,
-        CALIBRATED,
-    ),
-    _of_cells(
-        "ON-OFF cells are sharpened more than ON cells: difference in highest index.",
-        HIGHER,
-        _on_off_minus("on", _best),
-        _CEILING,
-        CALIBRATED,
-    ),
-    _of_cells(
-        "ON-OFF cells reach a higher index than their Poisson trains: difference in highest index.",
-        HIGHER._replace(published="1.41 against 1.39"),
-        _on_off_minus("poisson", _best),
-        _SHAPED,
-        CALIBRATED,
-    ),
-    _of_cells(
-        "ON-OFF cells are sharpened more than their Poisson trains: difference in index, at the "
-        "synapses that are plausible for both.",
-        HIGHER,
-        _against_poisson_twin,
-        "The paper's means favour the ON-OFF cells, but count implausible trains as zero. "
-        f"{_SHAPED}",
-        CALIBRATED,
-    ),
-    _of_cells(
-        "ON-OFF cells are sharpened over a wider range of synapses than their Poisson trains: "
-        "difference, in µS.",
-        HIGHER,
-        _on_off_minus("poisson", _range_us),
-        f"Bursts keep the transfer ratio plausible at weak synapses. {_SHAPED}",
-        CALIBRATED,
-    ),
-    _burst_tuning("on_off", HIGHER, _TUNED_BURSTS, CALIBRATED),
-    _burst_tuning("on", LOWER, _CHANCE_BURSTS, CHOSEN),
-    _burst_tuning("poisson", LOWER, _CHANCE_BURSTS, CHOSEN),
-    _caused_tuning("on_off", 0.06, HIGHER),
-    _caused_tuning("on_off", 0.1, HIGHER),
-    _caused_tuning("poisson", 0.1, LOWER),
-    _burst_efficacy(
-        "on_off", within_sd(0.45, 0.25), "The generator was set to the burst rate.", CALIBRATED
-    ),
-    _of_cells(
-        "A stronger synapse lowers the burst efficacy of ON-OFF cells: change from 0.05 to 0.1 µS.",
-        LOWER,
-        _burst_efficacy_change,
-        _SHAPED,
-        CALIBRATED,
-    ),
-    _burst_efficacy(
-        "poisson", within_sd(0.12, 0.06), "It follows from the firing rates that we chose.", CHOSEN
-    ),
-    _bursts("on_off", within_sd(2.29, 0.9)),
-    _bursts("on", within_sd(0.07, 0.06)),
-    Claim(
-        "Bursts per second of a Poisson train with a dead time of 2 ms.",
-        within_sd(0.54, 0.15),
-        _POPULATION,
-        lambda result: at(result, "burst_rate_hz", case="poisson", g_exc_us=0.1),
-        "It follows from the firing rate, which the paper does not give.",
-        across=_RATE,
-    ),
+    *CELL_CLAIMS,
     Claim(
         "A Poisson train with a dead time of 5 ms still bursts: bursts per second.",
         POSITIVE._replace(published="0.04"),
@@ -368,6 +178,7 @@ _CLAIMS: list[Claim | Untestable] = [
     _interval(5, 0.49, 1.47),
     _interval(200, 0.49, 1.06),
     _interval(5, 0.72, 1.06),
+    _interval(200, 0.72, 1.04),
     Claim(
         "Two inputs of opposite preference sharpen less than two alike: difference in index at "
         "0.04 µS.",

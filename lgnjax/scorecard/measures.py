@@ -30,6 +30,11 @@ def measures(facts: Facts) -> Measures:
     for name, measure in parts.items():
         if name in facts:
             found |= measure(facts[name])
+    if {"rested_efficacy", "trough_efficacy"} <= found.keys():
+        found["recovery"] = found["rested_efficacy"] - found["trough_efficacy"]
+    if "fits" in facts and "relay" in facts:
+        for name, predicted in facts["fits"]["plain"]["predicted"].items():
+            found[f"{name}_error"] = abs(predicted - found[name])
     return found
 
 
@@ -51,7 +56,12 @@ def _frequency(tunings: Facts) -> Measures:
     return {
         "pre_preferred_hz": pre_hz,
         "post_preferred_hz": post_hz,
-        "preferred_shift_octaves": math.log2(post_hz / pre_hz),
+        **{
+            f"{name}_shift_octaves": math.log2(
+                tunings["post"][f"{name}_hz"] / tunings["pre"][f"{name}_hz"]
+            )
+            for name in ("preferred", "low_cutoff", "high_cutoff")
+        },
     }
 
 
@@ -120,6 +130,7 @@ def _models(facts: Facts) -> Measures:
         **{f"{name}_gained_percent": 100 * x["gained_explained"] for name, x in models.items()},
         **{f"{name}_rise_percent": 100 * x["increase_explained"] for name, x in models.items()},
         "isi_bits_rise": isi["bits"]["joint"] - facts["pre"]["bits"]["joint"],
+        "isi_bits_excess": isi["bits"]["joint"] - facts["post"]["bits"]["joint"],
         "isi_presynaptic_error_bits": abs(
             isi["bits"]["presynaptic"] - facts["post"]["bits"]["presynaptic"]
         ),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lgnjax.analysis.bursts import analyze_bursts
 from lgnjax.analysis.frequency import analyze_frequency
@@ -21,14 +22,16 @@ from lgnjax.io import checksum, read_recording, read_stimulus
 from lgnjax.io.guard import check_output
 from lgnjax.report.page import writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Raise this when an analysis below changes, so that stored analyses are made anew."""
 
 Facts = dict[str, Any]
 
 _TRAINS = {"pairs/*msequence*.mat": ("retina", "lgn"), "awake/*.csv": (">0", "0")}
 _WITHOUT_FRAMES = ("19960918_002_msequence-000.mat",)
-_PEAK_MS, _LEAST_PEAK_SPIKES = (4, 6), 20
+_INTERVALS_MS = {"peak": (4, 6), "trough": (30, 45), "rested": (100, 150)}
+"""Preceding intervals at which summation is strongest, is over, and depression has recovered."""
+_LEAST_SPIKES = 20
 
 
 def find_pairs(folder: Path) -> dict[Path, tuple[str, str]]:
@@ -101,24 +104,33 @@ def relay_facts(relay: RelayAnalysis) -> Facts:
     if relay.relayed is None or relay.paired is None:
         raise InputError(relay.verdict)
     intervals_ms, relayed = np.diff(relay.pre.times_s) * 1000, relay.relayed[1:]
-    facts = {"efficacy": float(relay.relayed.mean())}
+    facts = {"efficacy": relay.efficacy, "contribution": relay.contribution}
     if relayed.any() and not relayed.all():
         excess_ms = intervals_ms[~relayed].mean() - intervals_ms[relayed].mean()
         facts["failed_interval_excess_ms"] = float(excess_ms)
     if (paired := relay.paired.summary())["n_pairs"]:
         facts["paired_gain"] = paired["second_efficacy"] - paired["first_efficacy"]
-    at_peak = relayed[(intervals_ms >= _PEAK_MS[0]) & (intervals_ms < _PEAK_MS[1])]
-    if at_peak.size >= _LEAST_PEAK_SPIKES:
-        facts["peak_efficacy"] = float(at_peak.mean())
+    return facts | _efficacies(relay, relay.relayed)
+
+
+def _efficacies(relay: RelayAnalysis, relayed: NDArray[Any]) -> Facts:
+    """The mean of each spike's relay status or probability, after each of `_INTERVALS_MS`."""
+    intervals_ms, facts = np.diff(relay.pre.times_s) * 1000, {}
+    for name, (low_ms, high_ms) in _INTERVALS_MS.items():
+        chosen = relayed[1:][(intervals_ms >= low_ms) & (intervals_ms < high_ms)]
+        if chosen.size >= _LEAST_SPIKES:
+            facts[f"{name}_efficacy"] = float(chosen.mean())
     return facts
 
 
 def fit_facts(relay: RelayAnalysis) -> Facts:
-    """The summation model, fitted without and with synaptic depression."""
-    return {
-        name: fit_pair(relay.pre, relay.post, "summation", folds=2, depression=added).summary()
-        for name, added in (("plain", False), ("depressing", True))
-    }
+    """The summation model, fitted without and with depression, and its held-out efficacies."""
+    facts = {}
+    for name, added in (("plain", False), ("depressing", True)):
+        fit = fit_pair(relay.pre, relay.post, "summation", folds=2, depression=added)
+        assert fit.held_out is not None
+        facts[name] = fit.summary() | {"predicted": _efficacies(relay, fit.held_out.probability)}
+    return facts
 
 
 def frequency_facts(relay: RelayAnalysis, stimulus: Stimulus) -> Facts:

@@ -12,8 +12,7 @@ from lgnjax.io import checksum
 from lgnjax.report.figures import plot
 from lgnjax.report.page import Page, writing
 from lgnjax.report.sweep_page import provenance
-from lgnjax.report.tables import rounded
-from lgnjax.report.text import as_toml
+from lgnjax.report.text import as_toml, rounded
 from lgnjax.scorecard import carandini_2007, lesica_2006, martiniuc_2010, wang_2010, wang_2011
 from lgnjax.scorecard.claims import FORMULA, PAIRS, Chapter
 from lgnjax.scorecard.measures import measures
@@ -38,6 +37,8 @@ def reproduce(
 ) -> dict[str, Any]:
     """Run the five papers' simulations, and score their claims.
 
+    A stopped run resumes when it is called again with the same `output`.
+
     Args:
         output: The folder for ``index.html``, its figures, ``scorecard.json`` and the sweeps'
             results. Sweeps and analyses of pairs that it holds already are not run again.
@@ -47,7 +48,31 @@ def reproduce(
         progress: Show progress on stderr.
 
     Returns:
-        ``claims``, a list of dicts; the ``counts`` of their verdicts; and the path of the ``page``.
+        What ``scorecard.json`` holds. ``page`` is the path of ``index.html``. ``counts`` has the
+        number of claims with each verdict, alone and with each standing, as in
+        ``agrees_independent``. ``claims`` is a list of dicts with these keys:
+
+        - ``paper``, ``claim`` and ``note``: the paper, its claim, and what qualifies our test.
+        - ``published``: a number, or words where only a direction is tested.
+        - ``measured`` and ``measured_sd``: our value and its standard error, or None.
+        - ``evidence``: the sweep or the recorded pairs that our value comes from.
+        - ``criterion`` and ``reason``: what counts as agreement, and why.
+        - ``verdict``: ``agrees``, ``differs``, or ``not_testable`` where the data are lacking or
+          a control passes the same rule.
+        - ``standing``: ``independent``, ``calibrated``, ``chosen_value`` or ``by_construction``.
+          Only an independent verdict is evidence.
+        - ``calibrated``: whether the standing is ``calibrated``.
+        - ``range``: None, or the swept ``parameter``, its ``default`` and its ``values``, with
+          ``measured``, ``measured_sd`` and ``holds`` at each value. The claim's own ``measured``
+          is then from the value nearest to the default at which the claim holds.
+
+    Example:
+        Even a quick run simulates for minutes, so the tests of examples skip these lines.
+
+        >>> import lgnjax
+        >>> scorecard = lgnjax.reproduce("scorecard", quick=True)  # doctest: +SKIP
+        >>> sorted({claim["verdict"] for claim in scorecard["claims"]})  # doctest: +SKIP
+        ['agrees', 'differs', 'not_testable']
     """
     folder, say = Path(output).expanduser(), notes(progress)
     files = {} if data is None else find_pairs(Path(data).expanduser())

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from lgnjax.report.tables import rounded
+from lgnjax.report.text import rounded
 from lgnjax.scorecard.claims import CALIBRATED, CHOSEN, CONSTRUCTED, INDEPENDENT
 
 STANDINGS = {

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import xarray as xr
 
-from lgnjax.report.across_pairs import recoding_figure
+from lgnjax.report.across_pairs import Pairs, column, recoding_figure
 from lgnjax.report.papers import RECODING
 from lgnjax.scorecard.claims import (
     CHOSEN,
@@ -19,14 +20,22 @@ from lgnjax.scorecard.claims import (
     Sweep,
     Value,
     at,
+    mean_of,
     over_pairs,
     within_sd,
 )
 
 _OUR_CELL = "The retinal cell and the relay's parameters are ours; the paper's were recorded."
-_NO_DELAY = "Each pair's lag is taken off, since a delay alone gains a feature."
-_UNSEEN = "Where the stimulus repeats, the repeats are held out together."
-_SEEN = "Where the stimulus repeats, these folds share frames, which flatters a spike's bits."
+_NO_DELAY = "Each pair's lag is subtracted, since a delay alone would look like a gained feature."
+_UNSEEN = "Where the stimulus repeats, all repeats of a frame are held out together."
+_SEEN = (
+    "Where the stimulus repeats, the features are fitted to other repeats of the scored frames, "
+    "which overstates the information."
+)
+_SHORT = (
+    "The 30 ms are our reading of short. In the public pairs, spikes one frame apart are "
+    f"synergistic and those further apart are redundant, so the mean cancels. {_SEEN}"
+)
 _WINDOW = "The share depends on the window: ours is 5 × 5 pixels, or 3 × 3 in a quick run."
 _FITTED = "The model is fitted to each pair's spike times, and run on its retinal train."
 _SAME_BITS = Near(
@@ -37,6 +46,14 @@ _NO_SYNERGY = Near(0, 5, "The paper says near zero; the limit is ours.")
 
 def _across_synapse(case: str, name: str) -> Callable[[xr.Dataset], Value]:
     return lambda result: at(result, name, case=case) - at(result, f"pre_{name}", case=case)
+
+
+def _extent_spread_rise(pairs: Pairs) -> Value:
+    """Each extent's distance from the median over pairs: gained minus presynaptic feature."""
+    extents = np.array([column(pairs, f"{x}_extent_ms") for x in ("presynaptic", "gained")])
+    extents = extents[:, np.isfinite(extents).all(axis=0)]
+    first, gained = (abs(x - np.median(x)) if x.size else x for x in extents)
+    return mean_of(gained - first, "pairs")
 
 
 _SWEEPS = {
@@ -83,12 +100,15 @@ _CLAIMS = [
         "This follows from the definition, so it checks our estimator and not the paper.",
         CONSTRUCTED,
     ),
-    Claim(
-        "One feature describes a recorded thalamic cell: number of dimensions.",
-        Near(1, 0.5, "The mean is nearer to one than to two."),
-        PAIRS,
-        over_pairs("post_dimensions"),
-        "An m-sequence can hide a weak second dimension, which favours agreement.",
+    *(
+        Claim(
+            f"One feature describes a recorded {cell} cell: number of dimensions.",
+            Near(1, 0.5, "The mean is nearer to one than to two."),
+            PAIRS,
+            over_pairs(name),
+            "An m-sequence can hide a weak second dimension, which favours agreement.",
+        )
+        for cell, name in (("retinal", "pre_dimensions"), ("thalamic", "post_dimensions"))
     ),
     Claim(
         "A recorded thalamic spike is more informative than a retinal one: difference, in bits.",
@@ -98,7 +118,8 @@ _CLAIMS = [
         f"{_NO_DELAY} {_UNSEEN}",
     ),
     Claim(
-        "It is also more informative about the presynaptic feature: difference, in bits.",
+        "A thalamic spike is also more informative about the presynaptic feature: difference, in "
+        "bits.",
         HIGHER,
         PAIRS,
         over_pairs("presynaptic_bits_rise"),
@@ -142,6 +163,14 @@ _CLAIMS = [
         "Noise lengthens the extent of the weaker, gained feature, which favours agreement.",
     ),
     Claim(
+        "The gained feature's extent in time varies more between cells: difference in the "
+        "distance from the median, in ms.",
+        HIGHER,
+        PAIRS,
+        _extent_spread_rise,
+        "The gained feature is the noisier and the longer one, which favours agreement.",
+    ),
+    Claim(
         "The gained feature is no wider: change in spatial extent, in octaves.",
         Near(0, 0.25, "The paper finds little change; the limit is ours, about a fifth."),
         PAIRS,
@@ -153,7 +182,7 @@ _CLAIMS = [
         POSITIVE,
         PAIRS,
         over_pairs("pre_synergy_percent"),
-        _SEEN,
+        _SHORT,
     ),
     Claim(
         "Pairs of retinal spikes carry the gained feature: synergy up to 30 ms, in bits.",
@@ -163,19 +192,29 @@ _CLAIMS = [
         _SEEN,
     ),
     Claim(
-        "They are synergistic for the presynaptic feature too: synergy up to 30 ms, in bits.",
+        "Retinal spikes are synergistic for the presynaptic feature too: synergy up to 30 ms, in "
+        "bits.",
         POSITIVE,
         PAIRS,
         over_pairs("pre_presynaptic_synergy_bits"),
-        _SEEN,
+        _SHORT,
+    ),
+    Claim(
+        "Retinal spikes have no synergy for an irrelevant feature: synergy up to 30 ms, in bits.",
+        Near(0, 0.01, "The paper finds none: a hundredth of the bit that a retinal spike carries."),
+        PAIRS,
+        over_pairs("pre_irrelevant_synergy_bits"),
+        "The feature is random, so this checks our estimator and not the paper.",
+        CONSTRUCTED,
     ),
     Claim(
         "Close thalamic spikes are independent: synergy up to 30 ms, in %.",
         _NO_SYNERGY,
         PAIRS,
         over_pairs("post_synergy_percent"),
-        f"A mean near zero can hide cells on both sides of it, and the retinal mean is as near. "
-        f"{_SEEN}",
+        "The control is the retinal spikes, which the paper finds not to be independent. A mean "
+        "near zero can also hide cells on both sides of zero.",
+        control=over_pairs("pre_synergy_percent"),
     ),
     Claim(
         "Thalamic spikes are more independent than retinal ones: change in the size of the "
@@ -193,6 +232,13 @@ _CLAIMS = [
         _FITTED,
     ),
     Claim(
+        "The interval model's spikes are less informative than recorded ones: difference, in bits.",
+        LOWER,
+        PAIRS,
+        over_pairs("isi_bits_excess"),
+        _FITTED,
+    ),
+    Claim(
         "The interval model predicts the bits about the presynaptic feature: mean size of its "
         "error.",
         _SAME_BITS,
@@ -205,7 +251,8 @@ _CLAIMS = [
         Near(100, 50, "The paper says in large measure, which we take as half or more."),
         PAIRS,
         over_pairs("isi_gained_percent"),
-        f"{_FITTED} It knows only the preceding interval, and not what else decides the relay.",
+        f"{_FITTED} The preceding interval says too little: the spikes that were really relayed "
+        "carry most of the gained feature.",
     ),
     Claim(
         "The interval model's spikes are more independent than those of random thinning: change "

@@ -167,6 +167,11 @@ _CLAIMS: list[Claim | Untestable] = [
         "It needs the authors' recordings from dye-filled cells.",
     ),
     Untestable(
+        "Visual stimuli drive unitary EPSCs in relay cells, and unitary IPSCs in interneurons.",
+        "opposite",
+        "It needs the authors' intracellular recordings under visual stimuli.",
+    ),
+    Untestable(
         "Both classes of cell have concentric receptive fields, with push and pull.",
         "alike",
         "It needs the authors' intracellular recordings under visual stimuli.",

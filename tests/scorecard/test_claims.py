@@ -6,6 +6,7 @@ another variable gives another value. Each test lists its paper's claims in orde
 
 import functools
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from scipy.stats import pearsonr
 
 from lgnjax.analysis.currents.cell_class import class_agreement
 from lgnjax.scorecard import carandini_2007, lesica_2006, martiniuc_2010, wang_2010, wang_2011
-from lgnjax.scorecard.claims import FORMULA, PAIRS, Claim, Value, at
+from lgnjax.scorecard.claims import FORMULA, PAIRS, AtMost, Claim, Value, at
 from lgnjax.sweep.plan import Plan
 
 UP, DOWN = "up", "down"
@@ -72,7 +73,7 @@ def evidence_for(paper, quick=False):
 
 
 def check(paper, *rows):
-    """A row is some words of a claim, its value, and its direction or (published, tolerance).
+    """A row is words of a claim, its value, and its direction, limit or (published, tolerance).
 
     The value of a claim over a range is an array along that parameter.
     """
@@ -80,7 +81,7 @@ def check(paper, *rows):
     evidence = evidence_for(paper)
     for claim, (words, value, rule) in zip(claims, rows, strict=True):
         assert words in claim.text
-        row = claim.score(evidence)
+        row = replace(claim, control=None).score(evidence)
         if claim.across:
             assert value.dims == (claim.across.parameter,)
             assert row["range"]["measured"] == pytest.approx(value.values), claim.text
@@ -89,6 +90,9 @@ def check(paper, *rows):
         if rule in (UP, DOWN):
             verdicts = [claim.rule.holds(Value(x, 0.1)) for x in (-1, 0, 1)]
             assert verdicts == [rule == DOWN, False, rule == UP], claim.text
+        elif isinstance(claim.rule, AtMost):
+            verdicts = [claim.rule.holds(Value(x, 0.1)) for x in (-1, rule, 1.01 * rule)]
+            assert verdicts == [True, True, False], claim.text
         else:
             assert (claim.rule.published, claim.rule.tolerance) == rule, claim.text
 
@@ -112,7 +116,12 @@ def test_carandini_2007():
         ("second of two", of_pairs("paired_gain"), UP),
         ("Failed spikes", of_pairs("failed_interval_excess_ms"), UP),
         ("Recorded cells keep", of_pairs("preferred_shift_octaves"), (0, 0.5)),
+        ("retinal low cut-off", of_pairs("low_cutoff_shift_octaves"), (0, 0.5)),
+        ("retinal high cut-off", of_pairs("high_cutoff_shift_octaves"), (0, 0.5)),
         ("Summation predicts", of_pairs("summation_bits"), UP),
+        ("efficacy after 4 to 6", of_pairs("peak_efficacy_error"), (0, 0.05)),
+        ("long silence", of_pairs("recovery"), 0.05),
+        ("efficacy after 100 to 150", of_pairs("rested_efficacy_error"), (0, 0.05)),
         ("fitted noise", r_of_pairs("peak_efficacy", "v_noise"), DOWN),
         ("no depression", of_pairs("depression"), (0, 0.1)),
         ("no better with depression", of_pairs("depression_gain_percent"), (0, 5)),
@@ -193,7 +202,11 @@ def test_martiniuc_2010():
     tuning = (cells["dsi_burst"] - cells["dsi_pre"]).sel(g_exc_us=0.1).mean("input_rate_hz").loc
     caused = (cells["dsi_burst_post"] - cells["dsi_post"]).mean("input_rate_hz").loc
     efficacy = cells["burst_efficacy"].where(cells["plausible"]).max("g_exc_us").loc
-    by_bursts = cells["burst_efficacy"].loc["on_off"]
+    by_bursts, due = (
+        cells[x].mean("input_rate_hz").loc for x in ("burst_efficacy", "dsi_burst_post")
+    )
+    trains = evidence["sharpening-dead-time-population"]
+    counted = trains["sharpening_index"] * trains["plausible"]
     twins = (kept.loc["on_off"] - kept.loc["poisson"]).mean("g_exc_us")
     dead = evidence["sharpening-dead-time"]
     two = evidence["sharpening-two-inputs"].transpose("case", ...)
@@ -202,6 +215,9 @@ def test_martiniuc_2010():
 
     def weakest(result, **labels):
         return result["plausible"].sel(labels).idxmax("g_exc_us")
+
+    def longer(x):
+        return (x.sel(poisson_dead_time_ms=5) - x.sel(poisson_dead_time_ms=2)).mean()
 
     slower = weakest(dead, poisson_dead_time_ms=20) - weakest(dead, poisson_dead_time_ms=2)
     inhibited, control = (
@@ -217,6 +233,9 @@ def test_martiniuc_2010():
         ("ON cells at 0.07 µS", zeroed.loc["on", 0.07].mean(), (1.11, 0.2)),
         ("Poisson trains at 0.06 µS", zeroed.loc["poisson", 0.06].mean(), (0.53, 0.69)),
         ("Highest sharpening index", best.loc["poisson"].mean(), (1.39, 0.22)),
+        ("5 ms, at 0.08", counted.sel(poisson_dead_time_ms=5, g_exc_us=0.08).mean(), (1.21, 0.47)),
+        ("narrows the range", longer(0.01 * trains["plausible"].sum("g_exc_us")), DOWN),
+        ("lowers the highest", longer(counted.max("g_exc_us")), DOWN),
         ("The more a cell bursts", xr.corr(bursts, best), UP),
         ("more than ON cells", (best.loc["on_off"] - best.loc["on"]).mean(), UP),
         ("reach a higher index", (best.loc["on_off"] - best.loc["poisson"]).mean(), UP),
@@ -228,9 +247,12 @@ def test_martiniuc_2010():
         ("ON-OFF cells cause at 0.06 µS is better", caused["on_off", 0.06], UP),
         ("ON-OFF cells cause at 0.1 µS is better", caused["on_off", 0.1], UP),
         ("Poisson trains cause at 0.1 µS is less", caused["poisson", 0.1], DOWN),
+        ("due to the bursts of ON-OFF", due["on_off", 0.1] - due["on_off", 0.05], DOWN),
+        ("due to the bursts of Poisson", due["poisson", 0.1] - due["poisson", 0.07], UP),
         ("efficacy of ON-OFF", efficacy["on_off"].mean(), (0.45, 0.25)),
-        ("lowers the burst efficacy", (by_bursts.loc[0.1] - by_bursts.loc[0.05]).mean(), DOWN),
+        ("lowers the burst efficacy", by_bursts["on_off", 0.1] - by_bursts["on_off", 0.05], DOWN),
         ("efficacy of Poisson", efficacy["poisson"].mean(), (0.12, 0.06)),
+        ("lowers the burst efficacy", by_bursts["poisson", 0.1] - by_bursts["poisson", 0.07], DOWN),
         ("second of ON-OFF cells", bursts.loc["on_off"].mean(), (2.29, 0.9)),
         ("second of ON cells", bursts.loc["on"].mean(), (0.07, 0.06)),
         ("dead time of 2 ms", bursts.loc["poisson"], (0.54, 0.15)),
@@ -246,6 +268,7 @@ def test_martiniuc_2010():
         ("5 ms, with an input DSi of 0.49", interval(tau_ms=5, input_dsi=0.49), (1.47, 0.1)),
         ("200 ms, with an input DSi of 0.49", interval(tau_ms=200, input_dsi=0.49), (1.06, 0.1)),
         ("5 ms, with an input DSi of 0.72", interval(tau_ms=5, input_dsi=0.72), (1.06, 0.1)),
+        ("200 ms, with an input DSi of 0.72", interval(tau_ms=200, input_dsi=0.72), (1.04, 0.1)),
         ("opposite preference", opposed, DOWN),
         ("excess over 0.7", strong["transfer_ratio"].loc["same"] - 0.7, UP),
     )
@@ -257,13 +280,16 @@ def test_wang_2010():
     def change(case, name):
         return (result[name] - result[f"pre_{name}"]).sel(case=case)
 
+    first, gained = (numbers(f"{x}_extent_ms", N_PAIRS) for x in ("presynaptic", "gained"))
+    spread = abs(gained - np.median(gained)).mean() - abs(first - np.median(first)).mean()
     check(
         wang_2010,
         ("makes a spike more informative", change("isi", "bits_per_spike"), UP),
         ("gains a feature", change("isi", "gained_bits_per_spike"), UP),
         ("more independent", change("isi", "short_synergy_percent"), DOWN),
         ("Random thinning", change("null", "bits_per_spike"), (0, 0.1)),
-        ("number of dimensions", of_pairs("post_dimensions"), (1, 0.5)),
+        ("retinal cell: number of dimensions", of_pairs("pre_dimensions"), (1, 0.5)),
+        ("thalamic cell: number of dimensions", of_pairs("post_dimensions"), (1, 0.5)),
         ("recorded thalamic spike", of_pairs("bits_rise"), UP),
         ("about the presynaptic feature", of_pairs("presynaptic_bits_rise"), UP),
         ("more of the gained feature", of_pairs("gained_bits_rise"), UP),
@@ -271,13 +297,16 @@ def test_wang_2010():
         ("gained feature is separable", of_pairs("gained_separable_percent"), (72, 14)),
         ("in space than in time", of_pairs("spatial_r2_excess"), UP),
         ("further back", of_pairs("extent_rise_ms"), UP),
+        ("varies more", spread, UP),
         ("no wider", of_pairs("width_rise_octaves"), (0, 0.25)),
         ("in the joint space", of_pairs("pre_synergy_percent"), UP),
         ("carry the gained feature", of_pairs("pre_gained_synergy_bits"), UP),
         ("presynaptic feature too", of_pairs("pre_presynaptic_synergy_bits"), UP),
+        ("irrelevant feature", of_pairs("pre_irrelevant_synergy_bits"), (0, 0.01)),
         ("thalamic spikes are independent", of_pairs("post_synergy_percent"), (0, 5)),
         ("more independent than retinal", of_pairs("synergy_size_rise_percent"), DOWN),
         ("On recorded pairs, the interval", of_pairs("isi_bits_rise"), UP),
+        ("less informative than recorded", of_pairs("isi_bits_excess"), DOWN),
         ("predicts the bits", of_pairs("isi_presynaptic_error_bits"), (0, 0.1)),
         ("captures the gained", of_pairs("isi_gained_percent"), (100, 50)),
         ("those of random thinning", of_pairs("isi_synergy_size_rise_percent"), DOWN),
@@ -291,7 +320,18 @@ def test_a_quick_run_holds_the_points_that_the_claims_read(paper):
     for claim in paper.CHAPTER.claims:
         row = claim.score(evidence_for(paper, quick=True))
         assert row["reason"]
-        assert (row["measured"] is not None) == isinstance(claim, Claim), claim.text
+        if not getattr(claim, "control", None):
+            assert (row["measured"] is not None) == isinstance(claim, Claim), claim.text
+
+
+@pytest.mark.parametrize(
+    ("retinal", "thalamic", "verdict"),
+    [(20, 1, "agrees"), (20, 9, "differs"), (2, 9, "differs"), (2, 1, "not_testable")],
+)
+def test_thalamic_independence_counts_only_where_the_retina_lacks_it(retinal, thalamic, verdict):
+    (claim,) = (x for x in wang_2010.CHAPTER.claims if "spikes are independent" in x.text)
+    pairs = [{"pre_synergy_percent": retinal, "post_synergy_percent": thalamic}] * 3
+    assert claim.score({PAIRS: pairs})["verdict"] == verdict
 
 
 def test_a_value_is_read_with_its_own_sd():

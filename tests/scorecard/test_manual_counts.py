@@ -26,10 +26,12 @@ def test_each_paper_has_its_claims_by_standing():
         pairs, untestable = row(chapter.paper.name)
         independent, calibrated, chosen, constructed = pairs.sum(axis=1)
         assert (calibrated, constructed) == (wanted[CALIBRATED], wanted[CONSTRUCTED])
-        assert untestable == len(chapter.claims) - len(claims)
+        # A claim whose control passes too becomes untestable.
+        voided = untestable - (len(chapter.claims) - len(claims))
+        assert 0 <= voided <= sum(x.control is not None for x in claims)
         # A claim that holds in only part of its range comes to rest on a chosen value.
         swept = sum(x.standing == INDEPENDENT and x.across is not None for x in claims)
-        assert 0 <= wanted[INDEPENDENT] - independent == chosen - wanted[CHOSEN] <= swept
+        assert 0 <= wanted[INDEPENDENT] - independent - voided == chosen - wanted[CHOSEN] <= swept
 
 
 def test_the_total_and_the_headline_are_the_sum():

@@ -18,7 +18,7 @@ def test_a_cell_that_relays_the_second_spike_of_each_doublet():
     facts = pairs.relay_facts(analyze_relay(pre, firsts_s + 0.0125))
     excess_ms = 1000 * np.diff(firsts_s).mean() - 10 - 10
     wanted = {"efficacy": 0.5, "paired_gain": 1, "failed_interval_excess_ms": excess_ms}
-    assert facts == pytest.approx(wanted, abs=0.01)
+    assert facts == pytest.approx(wanted | {"contribution": 1, "rested_efficacy": 0}, abs=0.01)
 
 
 def test_peak_efficacy_is_that_after_4_to_6_ms():
@@ -29,14 +29,33 @@ def test_peak_efficacy_is_that_after_4_to_6_ms():
     assert pairs.relay_facts(relay)["peak_efficacy"] == 0.25
 
 
+def test_efficacy_after_a_long_silence_is_compared_with_that_after_a_short_one(monkeypatch):
+    gaps_s = np.random.default_rng(0).uniform(0.001, 0.2, 4000)
+    pre = np.cumsum(gaps_s)
+    relay = analyze_relay(pre, pre[gaps_s > 0.09] + 0.0025, window_ms=(2.4, 2.6))
+
+    def fit(pre, post, model, *, folds, depression):
+        probability = np.where(gaps_s > 0.09, 0.1 if depression else 0.7, 0.2)
+        summary = {"bits_per_spike": 0}
+        return SimpleNamespace(
+            summary=summary.copy, held_out=SimpleNamespace(probability=probability)
+        )
+
+    monkeypatch.setattr(pairs, "fit_pair", fit)
+    found = measures({"relay": pairs.relay_facts(relay), "fits": pairs.fit_facts(relay)})
+    wanted = {"recovery": 1, "rested_efficacy_error": 0.3, "peak_efficacy_error": 0.2}
+    assert {name: found[name] for name in wanted} == pytest.approx(wanted)
+
+
 def test_the_noise_is_from_the_plain_fit_and_the_depression_from_the_other(monkeypatch):
     def fit(pre, post, model, *, folds, depression):
         assert (pre, post, model) == ("retina", "lgn", "summation")
         bits, noise, used = (0.5, 0.1, 0.6) if depression else (0.4, 0.2, 0)
         summary = {"bits_per_spike": bits, "parameters": {"v_noise": noise, "depression": used}}
-        return SimpleNamespace(summary=lambda: summary)
+        return SimpleNamespace(summary=lambda: summary, held_out=SimpleNamespace(probability=[]))
 
     monkeypatch.setattr(pairs, "fit_pair", fit)
+    monkeypatch.setattr(pairs, "_efficacies", lambda *_: {})
     fits = pairs.fit_facts(RELAY)
     wanted = {"v_noise": 0.2, "depression": 0.6, "depression_gain_percent": 25}
     assert measures({"fits": fits}) == pytest.approx({"summation_bits": 0.4} | wanted)
@@ -50,16 +69,19 @@ def test_a_cell_with_few_bursts_is_left_out():
 
 def test_a_lower_thalamic_frequency_is_a_negative_shift(monkeypatch):
     def analyze(pre, post, stimulus):
-        preferred_hz = {"retina": 8.0, "lgn": 2.0}
+        names = "preferred_hz", "low_cutoff_hz", "high_cutoff_hz"
+        values = {"retina": (8.0, 0.5, 32.0), "lgn": (2.0, 1.0, 16.0)}
         tunings = {
-            cell: SimpleNamespace(measures={"preferred_hz": preferred_hz[train]})
+            cell: SimpleNamespace(measures=dict(zip(names, values[train], strict=True)))
             for cell, train in (("pre", pre), ("post", post))
         }
         return SimpleNamespace(tunings=tunings)
 
     monkeypatch.setattr(pairs, "analyze_frequency", analyze)
     found = measures({"frequency": pairs.frequency_facts(RELAY, None)})
-    assert found == {"pre_preferred_hz": 8, "post_preferred_hz": 2, "preferred_shift_octaves": -2}
+    assert (found["pre_preferred_hz"], found["post_preferred_hz"]) == (8, 2)
+    shifts = [found[f"{x}_shift_octaves"] for x in ("preferred", "low_cutoff", "high_cutoff")]
+    assert shifts == [-2, 1, -1]
 
 
 def test_the_measures_of_recoding(monkeypatch):
@@ -119,6 +141,7 @@ def test_the_measures_of_recoding(monkeypatch):
         "pre_presynaptic_synergy_bits": 0.01,
         "post_dimensions": 2,
         "isi_bits_rise": 0.3,
+        "isi_bits_excess": -0.2,
         "isi_presynaptic_error_bits": 0.1,
         "isi_gained_percent": 30,
         "isi_synergy_size_rise_percent": -7,
