@@ -88,7 +88,7 @@ class FreeRun(NamedTuple):
 
 
 def run_freely(cell: Model, pre: SpikeTrain, seed: int, dt_ms: float) -> FreeRun:
-    """The run goes on for one window after the end of `pre`, as `transmission` does."""
+    """The run lasts one window past the end of `pre`, as `transmission` does."""
 
     def output(source: Spikes, n_steps: int) -> NDArray[np.int64]:
         recorder, drive = SpikeTimes(), {"excitation": source}

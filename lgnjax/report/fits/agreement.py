@@ -69,7 +69,10 @@ def draw_agreement(panel: SubFigure, fits: Sequence[Drawn]) -> None:
     drawers += [_calibration] + [_scores] * (len(fits) > 1)
     for axis, draw in zip(above.subplots(1, len(drawers), squeeze=False)[0], drawers, strict=True):
         draw(axis, fits)
-    above.legend(handles=key({x.model: x.colour for x in fits}), loc="outside right center")
+    handles = key({x.model: x.colour for x in fits})
+    if _is_simulated(fits):  # the recorded rate is a line
+        handles[0].set(linestyle="-", linewidth=0.9)
+    above.legend(handles=handles, loc="outside right center")
     _stretch(below, fits)
 
 
@@ -88,7 +91,8 @@ def draw_efficacy(axis: Axes, curves: Sequence[tuple[ByInterval, str]]) -> None:
         )
         if i == 0:
             plot_curve(axis, recorded, fmt="o", color=RECORDED, elinewidth=0.8, zorder=3)
-        axis.plot(centres_ms(predicted), predicted.efficacy, color=colour)
+        filled = predicted.n_spikes > 0
+        axis.plot(centres_ms(predicted)[filled], predicted.efficacy[filled], color=colour)
 
 
 def _efficacy(axis: Axes, fits: Sequence[Drawn]) -> None:

@@ -42,10 +42,12 @@ _BY_LIKELIHOOD = (
     "other spikes. Calibration sorts the spikes into groups of equal size by their prediction."
 )
 _BY_SIMULATOR = (
-    "The cell runs freely on time that its parameters were not fitted to. For both cells, a "
-    f"retinal spike counts as relayed if a spike follows within {RELAY_WINDOW_MS:g} ms and before "
-    "the next retinal spike. Rates are smoothed over 5 ms, and the simulated rate of a noisy cell "
-    "is the mean of several trials."
+    "The cell runs freely on time that its parameters were not fitted to. Rates are smoothed over "
+    "5 ms, and the simulated rate of a noisy cell is the mean of several trials."
+)
+_SIMULATED_EFFICACY = (
+    " For both cells, a retinal spike counts as relayed if a spike follows within "
+    f"{RELAY_WINDOW_MS:g} ms and before the next retinal spike."
 )
 
 
@@ -65,7 +67,9 @@ def _figures(saved: Mapping[str, Any]) -> Iterator[tuple[Figure, str, str]]:
     """Each with its name and its caption."""
     facts = saved["fit"]
     if agreement := saved.get("agreement"):
-        how = _BY_SIMULATOR if facts["bits_per_spike"] is None else _BY_LIKELIHOOD
+        how = _BY_LIKELIHOOD
+        if facts["bits_per_spike"] is None:
+            how = _BY_SIMULATOR + _SIMULATED_EFFICACY * bool(agreement["by_interval"])
         caption = f"The data against the model. {how} The stretch is chosen by the data alone."
         yield stacked(agreement_rows([Drawn(facts, agreement, _COLOUR)])), "data", caption
     if facts["intervals"]:
@@ -83,6 +87,12 @@ def _text(saved: dict[str, Any]) -> dict[str, Any]:
         for name, text in _SCORES.items()
         if facts.get(name) is not None
     ]
+    footnote = STANDARD_ERROR_NOTE
+    if None not in (facts["bits_per_spike"], facts.get("variance_explained_percent")):
+        footnote += (
+            " The variance is explained given the recorded past, so it cannot be compared with "
+            "that of a cell that runs freely."
+        )
     parameters = [
         [
             name,
@@ -114,7 +124,7 @@ def _text(saved: dict[str, Any]) -> dict[str, Any]:
         "summary": summary,
         "flags": list(_flags(saved)),
         "tables": {
-            "Score": HtmlTable(["measure", "value"], scores, STANDARD_ERROR_NOTE),
+            "Score": HtmlTable(["measure", "value"], scores, footnote),
             "Parameters": HtmlTable(headings, parameters),
         },
         "methods": methods,

@@ -78,13 +78,14 @@ def _curves(
     part = f" (the first {len(shown)} of {len(pairs)} pairs)" * (len(shown) < len(pairs))
     title = f"Efficacy by interval: recorded with 95% intervals, and held-out predictions{part}"
     panel.suptitle(title, x=0.005, ha="left", fontsize=10)
-    n_columns = min(len(shown), _CURVES_PER_ROW)
+    n_rows = -(-len(shown) // _CURVES_PER_ROW)
+    n_columns = -(-len(shown) // n_rows)
     for i, pair in enumerate(shown):
-        axis = panel.add_subplot(-(-len(shown) // n_columns), n_columns, i + 1)
+        axis = panel.add_subplot(n_rows, n_columns, i + 1)
         curves = [(x.get(pair, {}).get("by_interval"), colour[k]) for k, x in models.items()]
         draw_efficacy(axis, [(counts, own) for counts, own in curves if counts])
         axis.set(xlabel="", ylabel="efficacy" * (i % n_columns == 0), title=f"pair {pair}")
-        axis.set(xlim=(1.5, 1000))
+        axis.set(xlim=(1.5, 1000), xticks=[10, 100, 1000])
     panel.supxlabel("preceding retinal interval (ms)", fontsize=9)
     panel.legend(
         handles=key({model_label(x): colour[x] for x in models}), loc="outside right center"

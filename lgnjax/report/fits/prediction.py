@@ -84,13 +84,14 @@ def prediction_figure(prediction: Prediction) -> Figure:
     with new_figure(11.5, 5.4) as figure:
         top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[3.3, 2])[:, 0]
         *bars, by_interval, own = top.subplots(1, 5, width_ratios=[1, 1, 1, 2.6, 2.6])
-        score = f": {_score(facts, '')}" if prediction.score else ""
+        score = f": {_score(facts, '')}. {STANDARD_ERROR_NOTE}" if prediction.score else "."
         title = f"{model_label(prediction.model)}{', adapted' * bool(prediction.adapted)}{score}"
-        figure.suptitle(f"{title}. Error bars are 95% intervals.", x=0.005, ha="left", fontsize=10)
+        figure.suptitle(f"{title} Error bars are 95% intervals.", x=0.005, ha="left", fontsize=10)
         for axis, (name, label) in zip(bars, _MEASURES.items(), strict=True):
             for place, side in enumerate(sides):
+                colour = _COLOURS[side]
                 value, sd = np.array([facts[f"{side}_{name}{x}"] for x in ("", "_sd")], float)
-                axis.bar(place, value, yerr=Z_95 * sd, color=_COLOURS[side], alpha=0.6)
+                axis.bar(place, value, yerr=Z_95 * sd, fill=False, ec=colour, ecolor=colour, lw=1.3)
             axis.set_xticks(range(len(sides)), list(sides), rotation=30, ha="right")
             axis.set(ylabel=label, ylim=(0, None), xlim=(-0.7, len(sides) - 0.3))
         for side, response in sides.items():

@@ -52,7 +52,8 @@ def test_held_out_predictions_are_drawn_against_the_recording(panels):
     for fit, bar in zip(fits, bars, strict=True):
         p = fit.held_out.probability
         predicted = IntervalCurve.of(intervals_ms, p[1:])
-        line = by_interval.has_curve(centres_ms(predicted), predicted.efficacy)
+        filled = predicted.n_spikes > 0
+        line = by_interval.has_curve(centres_ms(predicted)[filled], predicted.efficacy[filled])
         means = (x[np.argsort(p)].reshape(12, 100).mean(axis=1) for x in (p, relayed))
         calibration.has_curve(*(x.round(5) for x in means), colour=line.get_color())
         assert bar[0].get_width() == fit.bits_per_spike
