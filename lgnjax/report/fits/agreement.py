@@ -82,9 +82,9 @@ def key(colours: Mapping[str, str]) -> list[Line2D]:
     return [recorded, *(Line2D([], [], color=x, label=name) for name, x in colours.items())]
 
 
-def draw_efficacy(axis: Axes, curves: Sequence[tuple[ByInterval, str]]) -> None:
-    """The recorded curve of the first fit, and each fit's prediction in its colour."""
-    for i, (counts, colour) in enumerate(curves):
+def draw_efficacy(axis: Axes, curves: Sequence[tuple[ByInterval, str, str]]) -> None:
+    """The recorded curve of the first fit, and each fit's prediction with its colour and name."""
+    for i, (counts, colour, name) in enumerate(curves):
         recorded, predicted = (
             IntervalCurve(np.array(counts["edges_ms"]), np.array(counts["n_spikes"]), np.array(x))
             for x in (counts["n_recorded"], counts["n_predicted"])
@@ -92,11 +92,12 @@ def draw_efficacy(axis: Axes, curves: Sequence[tuple[ByInterval, str]]) -> None:
         if i == 0:
             plot_curve(axis, recorded, fmt="o", color=RECORDED, elinewidth=0.8, zorder=3)
         filled = predicted.n_spikes > 0
-        axis.plot(centres_ms(predicted)[filled], predicted.efficacy[filled], color=colour)
+        axis.plot(centres_ms(predicted)[filled], predicted.efficacy[filled], c=colour, label=name)
 
 
 def _efficacy(axis: Axes, fits: Sequence[Drawn]) -> None:
-    draw_efficacy(axis, [(x, fit.colour) for fit in fits if (x := fit.agreement["by_interval"])])
+    curves = [(x, fit.colour, fit.model) for fit in fits if (x := fit.agreement["by_interval"])]
+    draw_efficacy(axis, curves)
     axis.set(title="Efficacy by interval")
     if _is_simulated(fits):
         axis.set(ylabel=f"efficacy (spike within {RELAY_WINDOW_MS:g} ms)")

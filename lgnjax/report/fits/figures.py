@@ -107,7 +107,7 @@ def _stages(summary: Summary, colour: str, panel: SubFigure) -> None:
         n_recorded=curve["recorded_effective"],
         n_predicted=curve["simulated_effective"],
     )
-    draw_efficacy(last, [(counts, colour)])
+    draw_efficacy(last, [(counts, colour, summary["model"])])
     last.set(title=f"{len(stages) + 1}. Noise {number(summary['parameters']['v_noise'], 3)}")
     last.set(xlabel="retinal interval (ms)")
 

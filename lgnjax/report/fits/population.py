@@ -82,8 +82,8 @@ def _curves(
     n_columns = -(-len(shown) // n_rows)
     for i, pair in enumerate(shown):
         axis = panel.add_subplot(n_rows, n_columns, i + 1)
-        curves = [(x.get(pair, {}).get("by_interval"), colour[k]) for k, x in models.items()]
-        draw_efficacy(axis, [(counts, own) for counts, own in curves if counts])
+        curves = {model: fits.get(pair, {}).get("by_interval") for model, fits in models.items()}
+        draw_efficacy(axis, [(x, colour[model], model) for model, x in curves.items() if x])
         axis.set(xlabel="", ylabel="efficacy" * (i % n_columns == 0), title=f"pair {pair}")
         axis.set(xlim=(1.5, 1000), xticks=[10, 100, 1000])
     panel.supxlabel("preceding retinal interval (ms)", fontsize=9)

@@ -255,7 +255,7 @@ def test_tiny_trains_get_a_reason(n_spikes):
     [
         ("eif", retina(10), retina(10, 1).times_s, "SpikeTrain"),
         ("eif", np.ones(100_000), retina(10), "channels of EIF"),
-        ("ifb", np.ones(10_000), retina(10), "one value a step"),
+        ("ifb", np.ones(10_000), retina(10), "one value per step"),
         ("ifb", np.full(100_000, np.nan), retina(10), "missing or infinite"),
         ("eif", retina(10), np.zeros(100_000), "never changes"),
         ("eif", [retina(10)] * 2, retina(10), "as many targets"),
