@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from lgnjax.report.labels import parameter_label
 from lgnjax.report.text import rounded
 from lgnjax.scorecard.claims import CALIBRATED, CHOSEN, CONSTRUCTED, INDEPENDENT
 
@@ -50,11 +51,11 @@ def range_text(swept: Mapping[str, Any]) -> str:
         for held, run in groupby(zip(values, holds, strict=True), lambda pair: pair[1])
         if held
     ]
-    whole = f"{values[0]:g} to {values[-1]:g}"
+    name, whole = parameter_label(swept["parameter"]), f"{values[0]:g} to {values[-1]:g}"
     if all(holds) or not any(holds):
-        return f"holds at {'every' if runs else 'no'} {swept['parameter']} from {whole}"
+        return f"holds at {'every' if runs else 'no'} {name} from {whole}"
     where = " and ".join(f"{x[0]:g} to {x[-1]:g}" if len(x) > 1 else f"{x[0]:g}" for x in runs)
-    return f"holds at {swept['parameter']} {where}, of {whole}"
+    return f"holds at {name} {where}, of {whole}"
 
 
 def scorecard_text(scorecard: dict[str, Any]) -> str:
