@@ -51,11 +51,12 @@ class Experiment(Parameters):
     """The base class of an experiment: a stimulus, a simulation and an analysis.
 
     A subclass declares its settings as annotated fields with defaults, which become the top-level
-    keys of a sweep definition. It defines `size`, `simulate` and `analyze`.
+    keys of a sweep definition. It defines `size`, `simulate` and `analyze`. A field
+    whose type is itself a class of parameters is a table, with dotted keys such as `stimulus.kind`.
 
     A sweep splits its points into batches, and its trials into parts. It calls `simulate` for each
     batch and part, in any order and possibly on other machines. It then calls `analyze` with all
-    the parts of a batch.
+    the parts of a batch. A point's result must not depend on the other points of its batch.
 
     Attributes:
         seed: The seed of all random draws.
@@ -86,7 +87,12 @@ class Experiment(Parameters):
 
     @classmethod
     def read(cls, files: InputFiles) -> Any:
-        """Load the ``[input]``. The other methods get the result as `recording`, or None."""
+        """Load the ``[input]``. Define this class method to accept a recording.
+
+        ``files.read_train()`` gives the named train; `read_trials` and `read_stimulus` work alike.
+        The other methods get what `read` returns as `recording` or `batch.recording`, which is None
+        without an ``[input]``.
+        """
         raise InputError("This experiment generates its own input. Remove the [input] table.")
 
     def check_model(self, model: Model) -> None:
@@ -104,7 +110,10 @@ class Experiment(Parameters):
         return {}
 
     def idle_parameters(self, model: Model, recording: Any) -> Mapping[str, str]:
-        """Each of the experiment's own keys that has no effect with these settings, and why."""
+        """Each of the experiment's own keys that has no effect with these settings, and why.
+
+        A definition that sets such a key gets a warning.
+        """
         return {}
 
     def size(self, recording: Any) -> Size:

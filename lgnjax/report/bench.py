@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lgnjax.report.style import colours, log_axis, new_figure
+from lgnjax.report.legend import add_legend
+from lgnjax.report.style import log_axis, new_figure, series_colours
 from lgnjax.report.text import columns
 
 
@@ -50,7 +51,7 @@ def bench_figure(result: dict[str, Any]) -> Figure:
     models = result["models"]
     with new_figure(10, 3.5) as figure:
         speed, gradient = figure.subplots(1, 2, width_ratios=[3, 2])
-        for (name, model), colour in zip(models.items(), colours(len(models)), strict=True):
+        for (name, model), colour in zip(models.items(), series_colours(len(models)), strict=True):
             for kernel in dict.fromkeys(row["kernel"] for row in model["batches"]):
                 sizes, rates, spans = (
                     np.array([row[key] for row in model["batches"] if row["kernel"] == kernel])
@@ -60,7 +61,9 @@ def bench_figure(result: dict[str, Any]) -> Figure:
                 label = f"{name}, {kernel}"
                 speed.errorbar(sizes, rates / 1e6, errors, fmt=style, color=colour, label=label)
             gradient.barh(name, model["gradient"]["step_s"], color=colour)
-        speed.set(title=result["device"], xlabel="batch size", ylabel="million neuron-steps/s")
+        speed.set(
+            title=result["device"], xlabel="cells per batch", ylabel="million neuron-steps per s"
+        )
         if speed.has_data():  # a kernel that failed has no speeds
             log_axis(speed.xaxis)
             speed.xaxis.set_major_formatter("{x:,.0f}")
@@ -68,8 +71,8 @@ def bench_figure(result: dict[str, Any]) -> Figure:
                 log_axis(speed.yaxis)
             else:
                 speed.set_ylim(bottom=0)
-            speed.legend(loc="upper left", bbox_to_anchor=(1, 1))
         size = "{cells} cells × {steps:,} steps".format(**model["gradient"])
         gradient.set(title=f"One gradient, {size}", xlabel="time (s)")
         gradient.invert_yaxis()
+        add_legend(figure, "range of the repeats")
         return figure

@@ -11,9 +11,9 @@ from lgnjax.report.style import log_axis
 
 
 def polar_curve(axes: Axes, directions_deg: Any, value: Any, sd: Any, **style: Any) -> None:
-    """A closed tuning curve in a band of one SD."""
+    """A closed tuning curve in a band of one standard error."""
     angles, value, sd = (np.r_[x, x[0]] for x in (np.radians(directions_deg), value, sd))
-    axes.plot(angles, value, "o-", **style)
+    axes.plot(angles, value, marker="o", **style)
     low = np.maximum(value - sd, 0)
     axes.fill_between(angles, low, value + sd, color=style["color"], alpha=0.2, linewidth=0)
 
@@ -52,7 +52,7 @@ def label_polar(axes: Any, postsynaptic_deg: float | None = None) -> None:
     axes.set_yticks(ticks[(ticks > 0) & (ticks <= axes.get_ylim()[1])])
     axes.grid(color="0.88")
     axes.tick_params(pad=0, labelsize=8)
-    axes.set_title("Bits a spike, by direction", pad=14)
+    axes.set_title("Bits per spike, by direction", pad=14)
 
 
 def draw_band(axes: Axes, x: Any, value: Any, sd: Any, **style: Any) -> None:
@@ -64,7 +64,7 @@ def draw_deflection(axes: Axes, scale_ms: ArrayLike, curve: ArrayLike, sd: Array
     """The deflection index against time scale."""
     axes.axhline(0, color="0.7", lw=0.7)
     axes.errorbar(scale_ms, curve, np.nan_to_num(sd), fmt="o-", elinewidth=0.7)
-    axes.set(title="Deflection index (± SD)", xlabel="time scale (ms)", ylabel="skewness")
+    axes.set(title="Deflection index ± standard error", xlabel="time scale (ms)", ylabel="skewness")
     log_axis(axes.xaxis)
 
 
@@ -78,11 +78,10 @@ def draw_gain(axes: Axes, frequency_hz: Any, curves: Any, label: str, colour: An
 
 
 def label_gain(axes: Axes) -> None:
-    axes.set(title="Temporal-frequency tuning (± SD)", xlabel="frequency (Hz)")
-    axes.set_ylabel("gain (Hz for each unit of the stimulus)")
+    axes.set(title="Temporal-frequency tuning", xlabel="frequency (Hz)")
+    axes.set_ylabel("gain (Hz per unit of the stimulus)")
     fitted = [np.asarray(line.get_ydata()) for line in axes.lines if line.get_linestyle() == "-"]
     highest = max(curve.max(initial=0) for curve in fitted)
     # The fitted curves set the scale, since the gain is noisy where the stimulus has little power.
     axes.set_ylim(0, min(axes.get_ylim()[1], 1.6 * highest or np.inf))
     log_axis(axes.xaxis)
-    axes.legend(fontsize=8)

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
+from lgnjax.report.labels import axis_label, parameter_label, setting_text, words_and_unit
+from lgnjax.report.legend import add_legend
 from lgnjax.report.points import label
 from lgnjax.report.samples import MOST_COLUMNS, log_range
-from lgnjax.report.style import COLOURS, axis_label, new_figure
-from lgnjax.report.tables import rounded
-from lgnjax.report.text import columns
-from lgnjax.sweep.definition import dimension_name
+from lgnjax.report.style import COLOURS, new_figure
+from lgnjax.report.text import columns, rounded
 from lgnjax.sweep.studies.optimum import Optimum
 from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
@@ -48,7 +48,7 @@ def sensitivity_text(found: Sensitivity) -> str:
 
 def _sensitivity_figure(found: Sensitivity) -> Figure:
     keys = _by_importance(found)
-    with new_figure(6.5, 1.5 + 0.5 * len(keys)) as figure:
+    with new_figure(7, 1.5 + 0.5 * len(keys)) as figure:
         axes = figure.subplots()
         styles = zip(_orders(found).items(), (-0.19, 0.19), (COLOURS[3], COLOURS[6]), strict=True)
         for (name, (indices, intervals)), shift, colour in styles:
@@ -56,12 +56,36 @@ def _sensitivity_figure(found: Sensitivity) -> Figure:
             axes.barh(places, [indices[key] for key in keys], 0.36, color=colour, label=name)
             low, high = np.transpose([intervals[key] for key in keys])
             axes.hlines(places, low, high, color="black", linewidth=1)
-        axes.set_yticks(range(len(keys)), keys)
+        axes.set_yticks(range(len(keys)), [words_and_unit(x, _owner(found, x))[0] for x in keys])
         axes.invert_yaxis()
-        axes.set(title=found.variable, xlabel="share of the variance, with its 95% interval")
+        axes.set(xlabel="share of the variance, with its 95% interval")
+        axes.set_title(f"Sensitivity of {_variable_words(found.variable)}")
         axes.set_xlim(right=max(1, axes.get_xlim()[1]))
-        figure.legend(loc="outside upper right", ncols=2)
+        add_legend(figure)
         return figure
+
+
+def _owner(found: Sensitivity | Optimum, key: str) -> str:
+    return found.model if key.startswith("model.") else found.experiment
+
+
+def _variable_words(variable: str) -> str:
+    """A variable such as ``rate_hz`` or ``information_bits_per_s[bin_ms=1]``, in words."""
+    name, _, place = variable.rstrip("]").partition("[")
+    return " at ".join([words_and_unit(name.strip())[0], *_place_words(place)])
+
+
+def _place_words(place: str) -> list[str]:
+    pairs = [[x.strip(" '\"") for x in pair.split("=")] for pair in place.split(",") if pair]
+    texts = [setting_text(name, _number_or_text(value)) for name, value in pairs]
+    return [", ".join(texts)] if texts else []
+
+
+def _number_or_text(value: str) -> float | str:
+    try:
+        return float(value)
+    except ValueError:
+        return value
 
 
 def _by_importance(found: Sensitivity) -> list[str]:
@@ -100,7 +124,8 @@ def _optimum_figure(found: Optimum) -> Figure:
     points, keys = found.searched, list(found.parameters)
     n_columns = min(len(keys), MOST_COLUMNS)
     n_rows, feasible = -(-len(keys) // n_columns), points["feasible"].values
-    values = points["value"].rename(found.variable)
+    name, _, place = found.variable.rstrip("]").partition("[")
+    values = points["value"].rename(name.strip())
     with new_figure(max(6, 1 + 3.2 * n_columns), 0.6 + 2.8 * n_rows) as figure:
         panels = figure.subplots(n_rows, n_columns, squeeze=False, sharey=True)
         for axes in panels.flat[len(keys) :]:
@@ -115,11 +140,10 @@ def _optimum_figure(found: Optimum) -> Figure:
             axes.errorbar(
                 [found.parameters[key]], [found.value], [found.value_sd], fmt="D", **winner
             )
-            axes.set_xlabel(axis_label(points[key].rename(dimension_name(key))))
+            axes.set_xlabel(parameter_label(key, _owner(found, key)))
             if found.ranges[key].log:
                 log_range(axes)
         for axes in panels[:, 0]:
-            axes.set_ylabel(axis_label(values))
-        handles, texts = panels[0, 0].get_legend_handles_labels()
-        figure.legend(handles, texts, loc="outside upper right", ncols=3)
+            axes.set_ylabel("\nat ".join([axis_label(values), *_place_words(place)]))
+        add_legend(figure)
         return figure

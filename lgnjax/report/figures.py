@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.labels import labelled
-from lgnjax.report.points import is_number, plottable, sample_planes, sample_points, sampled, swept
+from lgnjax.report.labels import axis_label, labelled, wrapped
+from lgnjax.report.legend import STANDARD_ERROR, add_legend, key
+from lgnjax.report.points import has_result, is_number, plottable, sampled, swept
 from lgnjax.report.samples import draw_sample
-from lgnjax.report.style import axis_label, colours, new_figure
+from lgnjax.report.style import heading, new_figure
+from lgnjax.report.view import View, planes
 
 if TYPE_CHECKING:
     from lgnjax.sweep.studies.optimum import Optimum
@@ -43,11 +45,13 @@ def plot(result: "xr.Dataset | Sensitivity | Optimum") -> Figure:
     names = plottable(result)[:4] or ["status"]
     if sampled(result):
         return draw_sample(result, names)
-    if (module := _own_figure(result)) and sample_points(result, 1):
+    if (module := _own_figure(result)) and has_result(result).any():
         return import_module(module).draw(result)  # type: ignore[no-any-return]
+    view = View(result)
     with new_figure(4 * len(names), 3.5) as figure:
         for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-            draw_variable(axes, result, name)
+            draw_variable(axes, view, name)
+        add_legend(figure)
         return figure
 
 
@@ -55,19 +59,21 @@ def planes_figure(result: xr.Dataset) -> Figure | None:
     """For three or more swept dimensions: a column per cut, and a row per variable."""
     if sampled(result) or sum(result.sizes[d] > 1 for d in swept(result)) < 3:
         return None
-    planes = sample_planes(result, 4)
-    names = [x for x in plottable(result) if any(p[x].max() > p[x].min() for _, p in planes)][:3]
+    shown, note = planes(labelled(result), 4)
+    names = [x for x in plottable(result) if any(p[x].max() > p[x].min() for _, p in shown)][:3]
     if not names:
         return None
-    with new_figure(3.8 * len(planes), 3.2 * len(names)) as figure:
-        rows = figure.subplots(len(names), len(planes), squeeze=False, sharey="row")
-        for row, name in zip(rows, names, strict=True):
-            for axes, (where, plane) in zip(row, planes, strict=True):
-                draw_variable(axes, plane, name)
-                axes.set_title(where.replace(", ", "\n"))
-                for drawn in axes.collections:
-                    if isinstance(drawn, QuadMesh):
-                        drawn.set_clim(float(result[name].min()), float(result[name].max()))
+    with new_figure(3.8 * len(shown), 3.2 * len(names)) as figure:
+        columns = figure.subplots(len(names), len(shown), squeeze=False, sharey="row").T
+        for column, (where, plane) in zip(columns, shown, strict=True):
+            view = View(plane)
+            column[0].set_title(wrapped(where, 30))
+            for axes, name in zip(column, names, strict=True):
+                draw_variable(axes, view, name)
+                for mesh in axes.findobj(QuadMesh):
+                    mesh.set_clim(float(result[name].min()), float(result[name].max()))
+        heading(figure, note)
+        add_legend(figure)
         return figure
 
 
@@ -78,18 +84,20 @@ def curves_figure(result: xr.Dataset) -> Figure | None:
         for name, x in result.data_vars.items()
         if x.ndim == result["status"].ndim + 1 and is_number(x) and not str(name).endswith("_sd")
     ][:4]
-    points = sample_points(result, 7)
-    if _own_figure(result) or not (names and points):
+    if _own_figure(result) or not (names and has_result(result).any()):
         return None
-    with new_figure(2 + 4 * len(names), 3.5) as figure:
+    examples, where = View(labelled(result)).examples(7)
+    with new_figure(1 + 4 * len(names), 3.5) as figure:
         for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-            for (text, point), colour in zip(points, colours(len(points)), strict=True):
+            for text, point, colour in examples:
                 curve = point[name]
                 x = curve[curve.dims[0]]
                 axes.plot(x, curve, color=colour, label=text)
                 if (sd := point.get(f"{name}_sd")) is not None:
                     axes.fill_between(x, curve - sd, curve + sd, color=colour, alpha=0.2, lw=0)
-            axes.set(xlabel=axis_label(x), ylabel=axis_label(curve))
-        if len(points) > 1:
-            axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+                axes.set(xlabel=axis_label(x), ylabel=axis_label(curve))
+            axes.set_title(wrapped(where, 45))
+            if f"{name}_sd" in result:
+                key(axes, STANDARD_ERROR, color="black", alpha=0.2, linewidth=7)
+        add_legend(figure)
         return figure

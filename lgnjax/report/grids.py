@@ -6,58 +6,70 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from lgnjax.report.points import is_number, label, swept
-from lgnjax.report.style import axis_label, colours, log_axis
+from lgnjax.report.labels import axis_label, placed, setting_label, titled, value_label
+from lgnjax.report.legend import key
+from lgnjax.report.points import is_number
+from lgnjax.report.style import SERIES, log_axis
+from lgnjax.report.view import View
 
-MOST_LINES = 7
-"""If the second dimension has more values than this, a heat map replaces the lines."""
+_LETTERS_PER_AXIS = 30
 
 
-def draw_variable(axes: Axes, result: xr.Dataset, name: str) -> None:
+def draw_variable(axes: Axes, view: View, name: str) -> None:
     """Dots for named values, curves along one number, and a heat map over two.
 
-    Dimensions beyond the two longest are cut near their middle, and the x label says where.
+    If the view cuts further dimensions, the x label says where.
     """
-    dimensions = sorted(swept(result), key=lambda d: (not is_number(result[d]), -result.sizes[d]))
-    shown = [d for d in dimensions if result.sizes[d] > 1][:2] or dimensions[:1]
-    cut = _central_cut((result["status"] == "ok").any(shown))
-    where = [label(d, result[d].values[i].item()) for d, i in cut.items() if result.sizes[d] > 1]
-    plane = result[[x for x in (name, f"{name}_sd", "status") if x in result]].isel(cut)
-    if not shown:
-        plane, shown = plane.expand_dims({" ": [""]}), [" "]
-    plane = plane.sortby([d for d in shown if is_number(plane[d])])
-    if len(shown) == 2 and plane.sizes[shown[1]] > MOST_LINES:
-        _heat_map(axes, plane, name, *shown)
+    plane = view.plane[[x for x in (name, f"{name}_sd", "status") if x in view.plane]]
+    if view.is_map:
+        _heat_map(axes, plane, name, view.x, view.hue)
     else:
-        _curves(axes, plane, name, *shown)
-    if where:
-        axes.set_xlabel(f"{axes.get_xlabel()}\nat {', '.join(where)}".strip())
+        _curves(axes, plane, name, view)
+    axes.set_xlabel(titled(axes.get_xlabel(), placed(view.where), 30))
 
 
-def _central_cut(usable: xr.DataArray) -> dict[str, int]:
-    """The indices of the true element nearest to the middle, or of the middle if none is true."""
-    middle = np.array(usable.shape, int) // 2
-    cuts = np.argwhere(usable.values) if usable.any() else middle[None]
-    nearest = cuts[np.abs(cuts - middle).sum(axis=1).argmin()]
-    return dict(zip(map(str, usable.dims), nearest.tolist(), strict=True))
+def mark_flagged(axes: Axes, x: np.ndarray, status: np.ndarray, colour: Any) -> None:
+    """A cross above the x axis for each point whose status is not "ok"."""
+    if (flagged := status != "ok").any():
+        floor = axes.get_xaxis_transform()
+        axes.plot(x[flagged], np.full(flagged.sum(), 0.03), "x", color=colour, transform=floor)
+        axes.set_ymargin(0.1)  # room below the data
+        _name_flags(axes, status)
 
 
-def _curves(axes: Axes, plane: xr.Dataset, name: str, x: str, hue: str | None = None) -> None:
+def _name_flags(axes: Axes, status: np.ndarray) -> None:
+    for name in sorted(set(status.flat) - {"ok"}):
+        key(axes, f"{name} point", marker="x", linestyle="", color="0.4")
+
+
+def _curves(axes: Axes, plane: xr.Dataset, name: str, view: View) -> None:
+    x, hue = view.x or " ", view.hue
+    plane = plane if view.x else plane.expand_dims({x: [""]})
     lines = [plane.isel({hue: i}) for i in range(plane.sizes[hue])] if hue else [plane]
     positions = place(axes.xaxis, plane[x])
     style = "o" if not is_number(plane[x]) else "o-" if len(positions) <= 30 else "-"
-    for line, colour in zip(lines, colours(len(lines)), strict=True):
-        text = label(hue, line[hue].item()) if hue else None
+    values = np.array([line[name].values for line in lines], float)
+    for line, colour, n_above in zip(lines, view.colours(), _hidden_by(values), strict=True):
         error = line[f"{name}_sd"].fillna(0) if f"{name}_sd" in line else None
-        axes.errorbar(
-            positions, line[name], error, fmt=style, color=colour, label=text, elinewidth=0.7
-        )
-        flagged = positions[line["status"].values != "ok"]
-        floor = axes.get_xaxis_transform()
-        axes.plot(flagged, np.full(len(flagged), 0.03), "x", color=colour, transform=floor)
+        look: Any = {"color": colour, "label": setting_label(line[hue]) if hue else None}
+        if n_above:  # wider, so that it shows around the curves that lie on top of it
+            look |= {"linewidth": 1.3 + 2 * n_above**0.5, "markersize": 3.5 + 3 * n_above**0.5}
+        axes.errorbar(positions, line[name], error, fmt=style, elinewidth=0.7, **look)
+        mark_flagged(axes, positions, line["status"].values, colour)
+    if not (hue or is_number(plane[x])) and 1 < len(positions) <= len(SERIES):
+        axes.scatter(positions, values[0], 16, SERIES[: len(positions)], zorder=3)
+    axes.update_datalim([(x, 0) for x in positions[[0, -1]]], updatey=False)  # also where NaN
     axes.set_ylabel(axis_label(plane[name]))
-    if hue:
-        axes.legend(fontsize=8)
+
+
+def _hidden_by(curves: np.ndarray) -> list[int]:
+    """For each curve, the number of later ones that coincide with it."""
+    known = np.isfinite(curves)
+    near = 0.01 * np.ptp(curves[known]) if known.any() else 0
+    return [
+        sum(np.allclose(curve[own], later[own], 0, near) for later in curves[i + 1 :]) * own.any()
+        for i, (curve, own) in enumerate(zip(curves, known, strict=True))
+    ]
 
 
 def _heat_map(axes: Axes, plane: xr.Dataset, name: str, x: str, y: str) -> None:
@@ -71,16 +83,22 @@ def _heat_map(axes: Axes, plane: xr.Dataset, name: str, x: str, y: str) -> None:
     )
     axes.figure.colorbar(mesh, ax=axes, label=axis_label(plane[name]))
     rows, columns = np.nonzero(plane["status"].values != "ok")
-    axes.plot(across[columns], up[rows], "x", color="0.5", markersize=2)
+    axes.plot(across[columns], up[rows], "x", color="0.4", markersize=2, markeredgewidth=0.6)
+    _name_flags(axes, plane["status"].values)
 
 
 def place(axis: Any, values: xr.DataArray) -> np.ndarray:
     """Label an axis, and return where its values go."""
     axis.set_label_text("" if values.name == "case" else axis_label(values))
     if not is_number(values):
-        names = [label(str(values.name), value) for value in values.values.tolist()]
-        tilted = axis.axis_name == "x" and len(names) * max(map(len, names)) > 30
-        tilt = {"rotation": 30, "ha": "right"} if tilted else {}
+        names = [value_label(value) for value in values]
+        tilt = {}
+        if axis.axis_name == "x" and len(names) * max(map(len, names)) > _LETTERS_PER_AXIS:
+            broken = [name.replace(" ", "\n") for name in names]
+            if len(names) * max(map(len, " ".join(names).split())) <= _LETTERS_PER_AXIS:
+                names = broken
+            else:
+                tilt = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
         axis.set_ticks(range(len(names)), names, **tilt)
         axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, len(names) - 0.5)})
         return np.arange(len(names))
@@ -89,6 +107,10 @@ def place(axis: Any, values: xr.DataArray) -> np.ndarray:
         ratios = numbers[1:] / numbers[:-1]
         if ratios.max() < 1.3 * ratios.min() and np.ptp(np.diff(numbers)) > 1e-6 * numbers[-1]:
             log_axis(axis)
+            if len(numbers) <= 7:
+                axis.set_ticks(numbers)
+                axis.set_ticks([], minor=True)
+                axis.set_major_formatter(lambda x, _: f"{float(f'{x:.3g}'):g}")
     return numbers
 
 

@@ -55,22 +55,62 @@ def value_label(coordinate: xr.DataArray) -> str:
 def setting_label(coordinate: xr.DataArray) -> str:
     """One value of a coordinate, with its name and unit: "resting potential = −65 mV"."""
     (words, unit), value = _described(coordinate), value_label(coordinate)
-    if coordinate.name in ("case", *_FILES[:1]):
+    if coordinate.name in ("case", "file"):
         return value
     if coordinate.dtype.kind not in "iuf":
         return f"{words}: {value}"
     return f"{words} = {value}{'' if unit == '1' else unit if unit[0] in '°%' else f' {unit}'}"
 
 
-def place_label(point: xr.Dataset, dimensions: Iterable[str]) -> str:
+def setting_text(key: str, value: Any, owner: str = "") -> str:
+    """As `setting_label`, for a parameter that is no coordinate of a result."""
+    about = dict(zip(("long_name", "units"), words_and_unit(key, owner), strict=True))
+    return setting_label(xr.DataArray(value, name=key.rpartition(".")[2], attrs=about))
+
+
+def place_label(point: xr.Dataset | xr.DataArray, dimensions: Iterable[str]) -> str:
     """Where a point or a slice of a result lies, along dimensions that were cut."""
     return ", ".join(setting_label(point[name]) for name in dimensions)
 
 
+def wrapped(phrases: Iterable[str], width: int) -> str:
+    """The phrases with commas between them, and a new line where `width` letters are used up."""
+    lines: list[str] = []
+    for phrase in filter(None, phrases):
+        if lines and len(lines[-1]) + len(phrase) + 2 <= width:
+            lines[-1] += f", {phrase}"
+        else:
+            lines.append(phrase)
+    return ",\n".join(lines)
+
+
+def titled(title: str, phrases: Iterable[str], width: int = 40) -> str:
+    """A title or an axis label, with the part of the grid that its panel shows below it."""
+    return f"{title}\n{wrapped(phrases, width)}".strip()
+
+
+def placed(settings: list[str]) -> list[str]:
+    """The labels of some settings, as phrases that start with "at", or "for" before a name."""
+    first = [f"{'at' if ' = ' in text else 'for'} {text}" for text in settings[:1]]
+    return first + settings[1:]
+
+
+def examples_heading(phrases: list[str]) -> str:
+    """For a block of panels that show part of the grid; empty if they show all of it."""
+    return f"Examples {wrapped(phrases, 70)}" if phrases else ""
+
+
+def voltage_label(parameters: Iterable[str]) -> str:
+    """The membrane potential, in the unit of a model that has these parameters."""
+    names = list(parameters)
+    unit = "mV" if any(x.endswith("_mv") for x in names) else "1"
+    return _with_unit("voltage", "× threshold" if "v_reset" in names else unit)
+
+
 def labelled(result: xr.Dataset) -> xr.Dataset:
     """A sweep's result whose swept coordinates carry their words and units as attributes."""
-    definition = json.loads(result.attrs["definition"])
-    models = {model["name"] for model in json.loads(result.attrs["models"])}
+    definition = json.loads(result.attrs.get("definition", "{}"))
+    models = {model["name"] for model in json.loads(result.attrs.get("models", "[]"))}
     model = models.pop() if len(models) == 1 else ""
     result = result.copy()
     for key in ("case", *definition.get("grid", ()), *definition.get("sample", ())):

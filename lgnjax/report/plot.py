@@ -30,6 +30,7 @@ from lgnjax.report.analyses.recoding import recoding_figure
 from lgnjax.report.analyses.relay import relay_figure
 from lgnjax.report.analyses.tuning import tuning_figure
 from lgnjax.report.fits.figures import fits_figure
+from lgnjax.report.fits.population import is_population, population_figure
 from lgnjax.report.fits.prediction import prediction_figure
 from lgnjax.report.simulation import simulation_figure
 from lgnjax.report.style import new_figure
@@ -38,9 +39,31 @@ from lgnjax.sweep.studies.sobol_indices import Sensitivity
 
 
 def plot(result: object) -> Figure:
-    """Draw a sweep's result, a simulation, a fit or several, a prediction, or an analysis.
+    """Draw any result of lgnjax.
 
-    A notebook shows the figure, and ``figure.savefig(path)`` saves it.
+    A sweep gets its experiment's own figure, or else a panel for each main variable. A panel shows
+    at most two swept dimensions, and says where it cuts any others. A sweep with a ``[sample]``
+    shows its main variables against each sampled parameter. A simulation shows at most its first
+    10 s, seven of its models and 20 trials.
+
+    Names in Chinese, Japanese or Korean use an installed font that has their characters. If there
+    is none, the figure gives one warning.
+
+    Args:
+        result: A sweep's result, a simulation, a fit or several, a prediction, or what
+            `fit_pairs`, `fit_files`, `sensitivity`, `optimize` or an analysis returns.
+
+    Returns:
+        A Matplotlib figure. A notebook shows it, and ``figure.savefig(path)`` saves it. The text in
+        an SVG or PDF file stays editable.
+
+    Example:
+        >>> import lgnjax
+        >>> result = lgnjax.run("transmission", overrides={"duration_s": 10})
+        >>> figure = lgnjax.plot(result)
+        >>> figure.axes[0].get_xlabel()
+        'EPSP amplitude (× threshold)'
+        >>> figure.savefig("transmission.pdf")
     """
     figure = _figure(result)
     # Until pyplot has drawn something, Jupyter shows a figure only if it has this method.
@@ -57,6 +80,8 @@ def _figure(result: object) -> Figure:
     for kind, draw in _FIGURES.items():
         if isinstance(result, kind):
             return draw(result)
+    if is_population(result):
+        return population_figure(result)
     several = list(result.values()) if isinstance(result, Mapping) else result
     if isinstance(several, Sequence) and several:
         if all(isinstance(x, Fit) for x in several):
@@ -84,7 +109,7 @@ def _explanations_figure(models: Mapping[str, Explanation]) -> Figure:
     with new_figure(8, 1.5 + 0.4 * len(models)) as figure:
         for axes, (title, own) in zip(figure.subplots(1, 2), shares.items(), strict=True):
             axes.barh(list(models), [x.value for x in own], xerr=[x.sd for x in own], color="0.6")
-            axes.set(title=title, xlabel="share explained (± SD)")
+            axes.set(title=title, xlabel="share explained ± standard error")
         return figure
 
 

@@ -48,40 +48,24 @@ def plottable(result: xr.Dataset) -> list[str]:
     return [x for x in names if result[x].dtype.kind in "biuf"]
 
 
-def sample_points(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]:
-    """Up to `most` points that have results, evenly spread, each with a label."""
+def has_result(result: xr.Dataset) -> xr.DataArray:
+    """For each point, whether any of the main variables is known."""
     status = result["status"]
-    has_result = xr.zeros_like(status, bool)
+    found = np.zeros(status.shape, bool)
     for name in headline(result) or [str(x) for x in result.data_vars if is_number(result[x])]:
-        known = result[name].notnull()
-        has_result |= known.any([d for d in known.dims if d not in status.dims])
-    usable = np.flatnonzero(has_result.values)
-    chosen = usable[np.linspace(0, len(usable) - 1, min(most, len(usable))).round().astype(int)]
-    points = []
-    for flat in chosen:
-        at = dict(zip(swept(result), np.unravel_index(flat, status.shape or (1,)), strict=False))
-        points.append((", ".join(labels_at(result, at)), result.isel(at)))
-    return points
+        known = result.variables[name].notnull().transpose(*status.dims, ...).values
+        found |= known.reshape(*status.shape, -1).any(axis=-1)
+    return status.copy(data=found)
 
 
-def sample_planes(result: xr.Dataset, most: int) -> list[tuple[str, xr.Dataset]]:
-    """Up to `most` labelled slices along the two longest dimensions, numeric ones if any."""
-    order = sorted(
-        swept(result),
-        key=lambda d: (result.sizes[d] == 1, not is_number(result[d]), -result.sizes[d]),
-    )
-    shown = [d for d in order[:2] if result.sizes[d] > 1] or order[:1]
-    others = [d for d in order if d not in shown]
-    result = result.sortby([d for d in shown if is_number(result[d])]).transpose(*shown, ...)
-    cuts = list(np.ndindex(*(result.sizes[d] for d in others)))
-    planes = []
-    for k in np.linspace(0, len(cuts) - 1, min(len(cuts), most)).round().astype(int):
-        plane = result.isel(dict(zip(others, cuts[k], strict=True)))
-        planes.append((", ".join(label(d, plane[d].item()) for d in others), plane))
-    return planes
+def spread(things: Any, most: int) -> list[Any]:
+    """Up to `most` elements of a sequence, evenly spread from the first to the last."""
+    places = np.linspace(0, len(things) - 1, min(most, len(things)))
+    return [things[i] for i in places.round().astype(int)]
 
 
 def label(dimension: str, value: Any) -> str:
+    """A setting by its key, for the terminal. `labels.setting_label` gives words."""
     if isinstance(value, str):
         return value.replace("_", " ") if dimension == "case" else value
     return f"{dimension} = {value:.4g}" if isinstance(value, float) else f"{dimension} = {value}"

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from lgnjax.report.grids import MOST_LINES
-from lgnjax.report.points import is_number, labels_at, sampled, swept
-from lgnjax.report.style import axis_label, colours, log_axis, new_figure
+from lgnjax.report.grids import mark_flagged
+from lgnjax.report.labels import axis_label, place_label, value_label
+from lgnjax.report.legend import add_legend
+from lgnjax.report.points import is_number, sampled, spread, swept
+from lgnjax.report.style import INK, SERIES, heading, log_axis, new_figure, series_colours
 from lgnjax.sweep.definition import dimension_name
 from lgnjax.sweep.sample import DIMENSION
 
@@ -25,19 +28,25 @@ def draw_sample(result: xr.Dataset, names: Sequence[str]) -> Figure:
     parameters = sampled(result)
     n_columns = min(len(parameters), MOST_COLUMNS)
     n_rows = -(-len(parameters) // n_columns)
-    is_crossed = result["status"].size > result.sizes[DIMENSION]
-    with new_figure(1 + 3 * n_columns + 2 * is_crossed, 0.4 + 2.2 * n_rows * len(names)) as figure:
+    others = [d for d in swept(result) if d != DIMENSION]
+    places = list(np.ndindex(*(result.sizes[d] for d in others)))
+    shades = series_colours(len(places)) if others else [INK]
+    styles = {place: {"color": colour} for place, colour in zip(places, shades, strict=True)}
+    for place in spread(places, len(SERIES)):
+        at = dict(zip(others, place, strict=True))
+        styles[place]["label"] = place_label(result["status"].isel(at), others)
+    with new_figure(1 + 3 * n_columns, 0.4 + 2.2 * n_rows * len(names)) as figure:
         panels = figure.subplots(n_rows * len(names), n_columns, squeeze=False)
         for name, some in zip(names, panels.reshape(len(names), -1), strict=True):
             for axes in some[len(parameters) :]:
                 axes.remove()
             for axes, parameter in zip(some, parameters, strict=False):
-                _dots(axes, result, name, parameter)
+                _dots(axes, result[[name, "status"]].transpose(*others, ...), parameter, styles)
                 if parameter in logs:
                     log_range(axes)
-        if is_crossed:
-            handles, texts = panels[0, 0].get_legend_handles_labels()
-            figure.legend(handles, texts, loc="outside right upper", fontsize=8, markerscale=1.5)
+        if len(places) > len(SERIES):
+            heading(figure, f"The legend names {len(SERIES)} of {len(places)} colours")
+        add_legend(figure)
         return figure
 
 
@@ -49,22 +58,16 @@ def log_range(axes: Axes) -> None:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
-def _dots(axes: Axes, result: xr.Dataset, name: str, parameter: str) -> None:
-    others = [d for d in swept(result) if d != DIMENSION]
-    places = list(np.ndindex(*(result.sizes[d] for d in others)))
-    named = set(np.linspace(0, len(places) - 1, MOST_LINES).round().astype(int).tolist())
-    x = result[parameter].values
-    x = x if is_number(result[parameter]) else x.astype(str)
-    values, status = (result[each].transpose(*others, ...).values for each in (name, "status"))
+def _dots(axes: Axes, result: xr.Dataset, parameter: str, styles: dict[Any, Any]) -> None:
+    """`result` holds one variable and the status."""
+    name, x = next(iter(result.data_vars)), result[parameter].values
+    if not is_number(result[parameter]):
+        x = np.array([value_label(value) for value in result[parameter]])
+    values, status = result[name].values, result["status"].values
     size, many = 3.5 if values.size <= 1000 else 2, values.size > 5000
-    for number, (place, colour) in enumerate(zip(places, colours(len(places)), strict=True)):
-        text = None
-        if number in named:
-            text = "\n".join(labels_at(result, dict(zip(others, place, strict=True))))
-        axes.plot(x, values[place], "o", color=colour, label=text, ms=size, mew=0, rasterized=many)
-        if len(flagged := x[status[place] != "ok"]):
-            floor = axes.get_xaxis_transform()
-            axes.plot(flagged, np.full(len(flagged), 0.03), "x", color=colour, transform=floor)
+    for place, style in styles.items():
+        axes.plot(x, values[place], "o", ms=size, mew=0, rasterized=many, **style)
+        mark_flagged(axes, x, status[place], style["color"])
     if is_number(result[parameter]):  # the whole range, also where the variable is NaN
         axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
     axes.set(xlabel=axis_label(result[parameter]), ylabel=axis_label(result[name]))

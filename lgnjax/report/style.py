@@ -8,17 +8,19 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from lgnjax.errors import InputError
 from lgnjax.io.signatures import FIGURE_TITLE
 from lgnjax.report.fonts import add_fallbacks, quiet_about_fonts
-from lgnjax.report.labels import axis_label as axis_label
 
 COLOURS = ("#000000", "#009E73", "#CC79A7", "#0072B2", "#D55E00", "#56B4E9", "#E69F00")
 """From the colour-blind-safe palette of Okabe & Ito."""
 BURST = COLOURS[4]
 RETINA = "0.6"
+INK = COLOURS[0]
+SERIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#882255", "#999933")
+"""For the settings of a sweep. They leave out the colours that have a meaning of their own."""
 
 _STYLE: Any = {
     "axes.prop_cycle": mpl.cycler(color=COLOURS),  # type: ignore[attr-defined]
@@ -33,7 +35,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # labels may be users' text
     "axes.formatter.use_mathtext": False,
 }
-_DPI = 130
+_DPI, _PRINT_DPI = 130, 300  # the second is for the heat maps in a vector file
 
 
 class _Figure(Figure):
@@ -74,7 +76,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
         if Path(path).suffix.lower() == ".png":
             _save_png(figure, path)
         else:
-            figure.savefig(path, dpi=_DPI, metadata={"Title": FIGURE_TITLE})
+            figure.savefig(path, dpi=_PRINT_DPI, metadata={"Title": FIGURE_TITLE})
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot save the figure as {path}: {error}.") from None
 
@@ -96,11 +98,27 @@ def _save_png(figure: Figure, path: str | os.PathLike[str]) -> None:
         figure.set_layout_engine(layout)
 
 
+def heading(figure: Figure | SubFigure, text: str) -> None:
+    """A bold line above a figure or a row of its panels, unless `text` is empty."""
+    if text:
+        figure.suptitle(text, x=0.005, ha="left", size=10, weight="bold")
+
+
 def colours(n: int) -> list[Any]:
     """Distinct colours for a few things, and a gradient for more."""
     if n <= len(COLOURS):
         return list(COLOURS[:n])
     return list(mpl.colormaps["viridis"](np.linspace(0, 0.9, n)))
+
+
+def series_colours(n: int) -> list[Any]:
+    """For settings that have no order, such as cases."""
+    return list(SERIES[:n]) if n <= len(SERIES) else ordered_colours(n)
+
+
+def ordered_colours(n: int) -> list[Any]:
+    """From dark to light, for the rising values of a number."""
+    return [tuple(x) for x in mpl.colormaps["viridis"](np.linspace(0.08, 0.82, n)).tolist()]
 
 
 def log_axis(axis: Any) -> None:

@@ -13,10 +13,10 @@ from lgnjax.report.page import HtmlTable, Page, Picture
 from lgnjax.report.papers import cited_in, experiment_phrase, model_phrase
 from lgnjax.report.points import (
     coordinates_along,
+    has_result,
     headline,
     is_number,
     per_point,
-    sample_points,
     sampled,
     swept,
 )
@@ -55,7 +55,7 @@ def provenance(result: xr.Dataset) -> dict[str, str]:
 
 
 def _pictures(result: xr.Dataset, page: Page) -> list[Picture]:
-    if not sample_points(result, 1):
+    if not has_result(result).any():
         return []
     figures = {
         "overview": (plot, "The main results. Error bars are one standard error."),

@@ -134,7 +134,14 @@ _OF_EXPERIMENTS = {
     "input.start_s": "start of the recording",
     "input.stop_s": "end of the recording",
 }
-_SHARED = _OF_MODELS | _OF_EXPERIMENTS
+_OF_RESULTS = {  # for where a variable's own description is not at hand
+    "rate_hz": "firing rate",
+    "roc_area": "ROC area",
+    "dsi_post": "DSi of the output",
+    "ei_ratio": "E/I ratio",
+    "bin_ms": "bin width",
+}
+_SHARED = _OF_MODELS | _OF_EXPERIMENTS | _OF_RESULTS
 
 _DEPRESSING = {"tau_recovery_ms": "recovery from depression"}
 _T_CURRENT = {"v_t_mv": "T-current threshold", "tau_recovery_ms": "T-current recovery"}

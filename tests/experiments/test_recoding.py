@@ -79,8 +79,8 @@ def test_a_recorded_input_gives_what_the_generated_one_did(thinned, files):
 
 
 def test_the_figure_shows_the_points_that_have_results(thinned):
-    legend = lgnjax.plot(thinned).axes[3].get_legend()
-    assert [x.get_text() for x in legend.texts] == ["retinal", "efficacy = 0.3", "efficacy = 1"]
+    course = lgnjax.plot(thinned).axes[3]
+    assert course.get_legend_handles_labels()[1] == ["retinal", "efficacy = 0.3", "efficacy = 1"]
 
 
 @pytest.mark.parametrize(

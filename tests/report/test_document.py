@@ -134,7 +134,7 @@ def test_the_overview_is_not_cut_where_every_point_is_flagged(echo):
     with pytest.warns(lgnjax.LgnjaxWarning, match="diverged"):
         result = echo(cases=cases, grid={"model": {"v_reset": [1, 2], "v_noise": [0, 1]}})
     (axes,) = lgnjax.plot(result).axes
-    assert axes.get_xlabel().endswith("at fine")
+    assert axes.get_xlabel().endswith("for fine")
     assert list(axes.lines[0].get_ydata()) == pytest.approx([0.77, 1.54])
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import lgnjax
 from lgnjax.report.plot import _FIGURES
@@ -12,7 +13,7 @@ def test_a_simulation_shows_all_that_was_recorded(panels):
     record = ["spikes", "psth", "voltage", "h"]
     result = lgnjax.simulate(cells, RETINA, duration_s=1, record=record)
     raster, psth, voltage, h = panels(lgnjax.plot(result))
-    for n, label in enumerate(["v_rest_mv = -70", "v_rest_mv = -55"]):
+    for n, label in enumerate(["resting potential = −70 mV", "resting potential = −55 mV"]):
         assert raster.ticks_at(n) == result.spikes[n][0].times_s.tolist() != []
         assert psth.axes.patches[n].get_data().values.mean() == pytest.approx(result.counts[n, 0])
         voltage.has_curve(result.time_s, result.voltage[n, 0], label=label)
@@ -31,7 +32,7 @@ def test_a_fit_and_an_analysis_get_their_own_figures(panels):
     assert len(panels(lgnjax.plot(lgnjax.analyze_relay(RETINA, lgn)))) == 3
     fit = lgnjax.fit_pair(RETINA, lgn, "null", folds=2)
     for given in fit, [fit], {"null": fit}:
-        assert "null" in [x.label for x in panels(lgnjax.plot(given))[0].curves]
+        assert "null" in " ".join(x.get_text() for x in lgnjax.plot(given).findobj(Text))
 
 
 def test_every_public_class_with_a_summary_has_a_figure():

@@ -45,8 +45,10 @@ def test_the_figure_has_each_variable_against_each_parameter(crossed, panels):
     drawn = panels(lgnjax.plot(crossed))
     assert [x.axes.get_xscale() for x in drawn] == ["log", "linear"] * 4
     part = crossed.sel(case="quiet", v_epsp=0.5)
-    drawn[0].has_curve(part.tau_epsp_ms, part.spike_count, label="quiet\nv_epsp = 0.5")
-    drawn[7].has_curve(part.v_reset, part.efficacy, label="quiet\nv_epsp = 0.5")
+    drawn[0].has_curve(
+        part.tau_epsp_ms, part.spike_count, label="quiet, EPSP amplitude = 0.5 × threshold"
+    )
+    drawn[7].has_curve(part.v_reset, part.efficacy, label="quiet, EPSP amplitude = 0.5 × threshold")
 
 
 def test_the_page_has_a_definition_that_runs_again(crossed):
@@ -68,7 +70,8 @@ def test_the_page_has_a_definition_that_runs_again(crossed):
 def test_the_figure_of_sensitivity(panels):
     found = sensitivity(SWEEP | {"trials": 2}, "spike_count")
     (panel,) = panels(lgnjax.plot(found))
-    keys = [x.get_text() for x in panel.axes.get_yticklabels()]
+    names = {"EPSP time constant": "model.tau_epsp_ms", "AHP amplitude": "model.v_reset"}
+    keys = [names[x.get_text()] for x in panel.axes.get_yticklabels()]
     orders = [(found.first_order, found.first_order_interval), (found.total, found.total_interval)]
     for bars, lines, (indices, intervals) in zip(
         panel.axes.containers, panel.axes.collections, orders, strict=True

@@ -6,10 +6,12 @@ import io
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.legend import Legend
 
 from lgnjax import InputError, plot
 from lgnjax.report.figures import curves_figure, planes_figure
 from lgnjax.report.tables import format_table, write_csv
+from lgnjax.report.view import View
 
 
 def made_up(**coordinates):
@@ -40,7 +42,7 @@ def test_csv_keeps_every_digit_under_the_right_labels():
 def test_a_curve_is_sorted_and_a_cut_is_named():
     result = made_up(tau_ms=[4, 1, 3, 2], gain=[1, 2, 3], seed=[7, 8])
     (axes,) = plot(result).axes
-    assert axes.get_xlabel() == "tau (ms)\nat seed = 8"
+    assert axes.get_xlabel() == "tau (ms)\nat random seed = 8"
     wanted = result.score.sel(tau_ms=[1, 2, 3, 4], gain=1, seed=8)
     assert axes.lines[0].get_ydata().tolist() == wanted.values.tolist()
 
@@ -71,3 +73,34 @@ def test_a_variable_with_a_dimension_of_its_own_gives_one_curve_per_point(panels
     (panel,) = panels(curves_figure(made_up(gain=[1, 2]).assign(bta=course, bta_sd=course / 4)))
     for each in course:
         panel.has_curve([0, 10, 20], each, each / 4, label=f"gain = {each.gain.item()}")
+
+
+def test_examples_have_their_curves_colours_and_say_where_they_lie(panels):
+    result = made_up(x=range(9), y=[6, 5], case=["a", "b"])
+    result["score"].loc[{"x": 4, "y": 5}] = np.nan  # so the examples move off the middle
+    examples, where = View(result).examples(4)
+    assert where == ["for b", "x = 3"]
+    (panel,) = panels(plot(result))
+    for (text, point, colour), y in zip(examples, (5, 6), strict=True):
+        line = result.sel(case="b", y=y)
+        assert point.score == line.score[3]
+        panel.has_curve(line.x, line.score, label=text, colour=colour)
+    assert View(made_up(x=range(9))).examples(4)[1] == ["for 4 of 9 values"]
+
+
+def test_a_curve_shows_around_one_that_covers_it():
+    result = made_up(x=range(4), y=range(3))
+    result["score"].loc[{"y": 2}] = result.score.sel(y=0).values
+    first, second, third = (x[0].get_linewidth() for x in plot(result).axes[0].containers)
+    assert first > 2 * second == 2 * third
+
+
+def test_one_legend_names_the_curves_the_flags_and_the_error_bars():
+    result = made_up(x=range(3), y=[5, 6])
+    result = result.assign(other=result.score)
+    result["status"] = result.status.astype(object)
+    result["status"][0, 0] = "bad"
+    (legend,) = plot(result).findobj(Legend)
+    names = ["y = 5", "y = 6", "bad point", "± 1 standard error"]
+    assert [x.get_text() for x in legend.texts] == names
+    assert len(plot(result.drop_vars("score_sd")).legends[0].texts) == 3

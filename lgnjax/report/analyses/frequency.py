@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from lgnjax.analysis.frequency import MEASURES, FrequencyTuning
 from lgnjax.report.curves import draw_gain, label_gain
+from lgnjax.report.legend import add_legend
 from lgnjax.report.style import COLOURS, RETINA, new_figure
 from lgnjax.report.text import STANDARD_ERROR_NOTE, columns, rounded
 
@@ -22,6 +23,7 @@ def frequency_figure(result: FrequencyTuning) -> Figure:
         for name in result.tunings:
             draw_gain(axes, facts["frequency_hz"], facts[name], *_TRAINS[name])
         label_gain(axes)
+        add_legend(figure)
         return figure
 
 

@@ -5,12 +5,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import is_number, label, sample_points, swept
-from lgnjax.report.style import RETINA, axis_label, colours, log_axis, new_figure
+from lgnjax.report.labels import axis_label, examples_heading, titled
+from lgnjax.report.legend import add_legend
+from lgnjax.report.points import is_number, swept
+from lgnjax.report.style import (
+    INK,
+    RETINA,
+    heading,
+    log_axis,
+    new_figure,
+    ordered_colours,
+    series_colours,
+)
+from lgnjax.report.view import View, cuts, sorted_along
 
 _MEASURES = {
     "rate_hz": "Rate",
@@ -26,8 +36,7 @@ _TUNING = {
     "shape": "Shape",
     "burst_percentage": "Bursts",
 }
-_MOST_CURVES, _MOST_ROWS = 7, 3
-_RASTERS = ("#542788", "#B2182B", "#E66101", "#A6A600")  # unlike the colours of the curves below
+_MOST_CURVES, _MOST_ROWS, _MOST_RASTERS = 7, 3, 4
 
 
 def draw(result: xr.Dataset) -> Figure:
@@ -41,38 +50,27 @@ def _tuning(result: xr.Dataset) -> Figure:
     peak = result["first_harmonic_ratio"].fillna(0).max("frequency_hz")
     for ending in "", "_sd":
         result[f"shape{ending}"] = result[f"first_harmonic_ratio{ending}"] / peak.where(peak > 0)
-    result["shape"].attrs = {"long_name": "transfer over its peak", "units": "1"}
+    result["shape"].attrs = {"long_name": "transfer, relative to its peak", "units": "1"}
     others = sorted(set(swept(result)) - {"frequency_hz"}, key=lambda d: (-result.sizes[d], d))
-    rows = _cuts(result, others[1:], _MOST_ROWS)
-    n_curves = len(_cuts(result, others[:1], _MOST_CURVES))
-    shades = colours(n_curves)
-    if others and is_number(result[others[0]]):
-        shades = [colours(64)[i] for i in np.linspace(0, 63, n_curves).astype(int)]
-    with new_figure(14, 0.4 + 3.2 * len(rows)) as figure:
+    result = sorted_along(result, others)
+    rows, note = cuts(result, others[1:], _MOST_ROWS)
+    n_values = result.sizes[others[0]] if others else 1
+    shades, n_curves = [INK], min(n_values, _MOST_CURVES)
+    if others:
+        shades = (ordered_colours if is_number(result[others[0]]) else series_colours)(n_curves)
+    with new_figure(14, 0.4 + 3.3 * len(rows)) as figure:
         grid = figure.subplots(len(rows), len(_TUNING), squeeze=False, sharey="col")
         for panels, (where, row) in zip(grid, rows, strict=True):
-            curves = _cuts(row, others[:1], _MOST_CURVES)
+            curves = [("".join(text), x) for text, x in cuts(row, others[:1], _MOST_CURVES)[0]]
             for axes, (name, title) in zip(panels, _TUNING.items(), strict=True):
                 _tuning_panel(axes, curves, shades, name)
-                axes.set_title(f"{title} ({where})" if where else title)
+                axes.set_title(titled(title, where, 32))
         for axes in grid[0]:
             axes.set_ylim(0, None)
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
+        few_curves = f"{n_curves} of {n_values} curves" * (n_curves < n_values)
+        heading(figure, ", ".join(filter(None, [note, few_curves])))
+        add_legend(figure)
         return figure
-
-
-def _cuts(result: xr.Dataset, dimensions: list[str], most: int) -> list[tuple[str, xr.Dataset]]:
-    """Up to `most` places on these dimensions, evenly spread, each with a label."""
-    places = list(np.ndindex(*(result.sizes[d] for d in dimensions)))
-    cuts = []
-    for n in np.linspace(0, len(places) - 1, min(most, len(places))).round().astype(int):
-        cut = result.isel(dict(zip(dimensions, places[n], strict=True)))
-        named = [
-            f"inhibition: {cut[d].item()}" if d == "mode" else label(d, cut[d].item())
-            for d in dimensions
-        ]
-        cuts.append((", ".join(named), cut))
-    return cuts
 
 
 def _tuning_panel(
@@ -100,44 +98,44 @@ def _curve(axes: Axes, x: xr.DataArray, curve: xr.Dataset, name: str, **style: A
 
 
 def _overview(result: xr.Dataset) -> Figure:
-    points = sample_points(result, len(_RASTERS))
+    view = View(result)
+    points, shown = view.examples(_MOST_RASTERS)
     names = [x for x in _MEASURES if x in result and result[x].notnull().any()]
-    first = points[0][1]
+    first = points[0].point
     has_drive, has_psth = (
         x in first and bool(first[x].notnull().any()) for x in ("drive", "psth_hz")
     )
     n_rows = has_drive + 1 + len(points) + has_psth
-    with new_figure(13, 3.8 + 0.9 * n_rows) as figure:
+    with new_figure(14, 3.8 + 0.9 * n_rows) as figure:
         rows = figure.add_gridspec(2, height_ratios=[0.5 + 0.9 * n_rows, 3.3])
         top, bottom = (figure.add_subfigure(rows[row]) for row in range(2))
         courses = list(top.subplots(n_rows, sharex=True))
         times_s = first["time_s"][first["raster"].notnull().any("raster_trial")]
         courses[-1].set(xlabel="time (s)", xlim=(0, float(times_s[-1]) or None))
         one_retina = _is_shared(result, "pre_rate_hz")
-        where = "" if one_retina else f" at {points[0][0]}"
+        where = "" if one_retina or not points[0].label else f", {points[0].label}"
+        heading(top, examples_heading(shown))
         if has_drive:
             courses[0].plot(first["time_s"], first["drive"], color="0.3", linewidth=0.7)
             courses.pop(0).set(title=f"Drive of the first ganglion cell{where}", ylabel="drive")
         _raster(courses[0], first["pre_raster"], RETINA, f"Ganglion cell{where}")
-        for (text, point), axes, colour in zip(points, courses[1:], _RASTERS, strict=False):
-            _raster(axes, point["raster"], colour, f"Relay cell{f' at {text}' if text else ''}")
+        for (text, point, colour), axes in zip(points, courses[1:], strict=False):
+            _raster(axes, point["raster"], colour, f"Relay cell{f', {text}' if text else ''}")
             if has_psth:
-                courses[-1].plot(point["time_s"], point["psth_hz"], color=colour, linewidth=0.8)
+                style = {"color": colour, "linewidth": 0.8, "label": text or "relay cell"}
+                courses[-1].plot(point["time_s"], point["psth_hz"], **style)
         if has_psth:
             courses[-1].fill_between(first["time_s"], first["pre_psth_hz"], color="0.8", lw=0)
             courses[-1].set(
-                title="PSTH, in the colours above; the retina's is filled",
+                title=f"PSTH (filled: ganglion cell{where})",
                 ylabel="rate (Hz)",
                 ylim=(0, None),
             )
         top.align_ylabels()
 
-        legend: dict[str, Any] = {}
         for axes, name in zip(bottom.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-            _measure(axes, result, name)
-            legend |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-        if legend:
-            bottom.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend))
+            _measure(axes, view, name)
+        add_legend(figure)
         return figure
 
 
@@ -152,26 +150,21 @@ def _raster(axes: Axes, counts: xr.DataArray, colour: Any, title: str) -> None:
     axes.set_yticks(sorted({0, n_trials - 1}))
 
 
-def _measure(axes: Axes, result: xr.Dataset, name: str) -> None:
+def _measure(axes: Axes, view: View, name: str) -> None:
     """The relay cell's values, and the retina's: as a rule if all points share one retina."""
-    draw_variable(axes, result, name)
+    draw_variable(axes, view, name)
     axes.set_title(_MEASURES[name])
-    if legend := axes.get_legend():
-        legend.remove()
-    elif axes.containers:
-        axes.containers[0].set_label("relay cell")
-    varied = [d for d in swept(result) if result.sizes[d] > 1]
-    if any(not is_number(result[d]) for d in varied):
-        for text in axes.get_xticklabels():
-            if text.get_text()[:1].isalpha():  # names would run together in a narrow panel
-                text.set(rotation=35, ha="right", rotation_mode="anchor")
-    if axes.findobj(QuadMesh):
+    result = view.plane
+    if view.x and not is_number(result[view.x]) and result.sizes[view.x] > 2:
+        for text in axes.get_xticklabels():  # names would run together in a narrow panel
+            text.set(rotation=35, ha="right", rotation_mode="anchor")
+    if view.is_map:
         return
     pre = result.get(f"pre_{name}")
     if pre is not None and _is_shared(result, f"pre_{name}"):
         axes.axhline(float(pre.max()), color=RETINA, linestyle="--", label="retina")
-    elif pre is not None and len(varied) == 1 and pre.notnull().any():
-        along = result[varied[0]]
+    elif pre is not None and view.x and not view.hue and pre.notnull().any():
+        along = result[view.x]
         x = along.values if is_number(along) else np.arange(along.size)
         axes.plot(x, pre.values.ravel(), "_", color=RETINA, ms=12, mew=1.5, label="retina")
     axes.update_datalim([(axes.dataLim.x0, 0)], updatex=False)

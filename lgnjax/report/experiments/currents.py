@@ -5,29 +5,33 @@ from matplotlib.figure import Figure, SubFigure
 
 from lgnjax.report.curves import draw_deflection
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import label, sample_points, swept
-from lgnjax.report.style import COLOURS, new_figure
+from lgnjax.report.labels import place_label
+from lgnjax.report.legend import add_legend
+from lgnjax.report.points import has_result, spread, swept
+from lgnjax.report.style import INK, heading, new_figure
+from lgnjax.report.view import View, cuts
 
 _MOST_CASES = 4
 
 
 def draw(result: xr.Dataset) -> Figure:
-    rows = [("", result)]
-    if "case" in swept(result):
-        rows = [(label("case", name), result.sel(case=name)) for name in result["case"].values]
-    rows = [(name, case) for name, case in rows if sample_points(case, 1)][:_MOST_CASES]
-    with new_figure(14, 3.8 * len(rows)) as figure:
-        for row, (name, case) in zip(
-            figure.subfigures(len(rows), squeeze=False), rows, strict=True
-        ):
-            _case(row[0], name, case)
+    cases, _ = cuts(result, ["case"] * ("case" in swept(result)), result.sizes.get("case", 1))
+    rows = spread([x for x in cases if has_result(x[1]).any()], _MOST_CASES)
+    with new_figure(14, 3.9 * len(rows)) as figure:
+        parts = figure.subfigures(len(rows), squeeze=False)[:, 0]
+        for part, (name, case) in zip(parts, rows, strict=True):
+            _case(part, name, case)
+        heading(figure, f"{len(rows)} of {len(cases)} cases" * (len(rows) < len(cases)))
+        add_legend(figure)
         return figure
 
 
-def _case(figure: SubFigure, name: str, result: xr.Dataset) -> None:
-    points = sample_points(result, 3)
-    where, point = points[len(points) // 2]
-    figure.suptitle(", ".join(filter(None, [name, where])), x=0.01, ha="left", weight="bold")
+def _case(figure: SubFigure, name: list[str], result: xr.Dataset) -> None:
+    view = View(result)
+    examples, _ = view.examples(3)
+    point = examples[len(examples) // 2].point
+    where = place_label(point, [d for d in swept(result) if result.sizes[d] > 1])
+    heading(figure, ": ".join(filter(None, [*name, where and f"example at {where}"])))
     layout = [
         ["bright_disk", "bright_annulus", "curve", "map"],
         ["dark_disk", "dark_annulus", "curve", "map"],
@@ -36,13 +40,13 @@ def _case(figure: SubFigure, name: str, result: xr.Dataset) -> None:
     for stimulus in point["stimulus"].values:
         flash, panel = point.sel(stimulus=stimulus), axes[stimulus]
         panel.plot(flash["time_s"], flash["current_pa"], color="0.7", lw=0.5, label="one trial")
-        panel.plot(flash["time_s"], flash["mean_current_pa"], lw=0.8, c=COLOURS[0], label="mean")
+        panel.plot(flash["time_s"], flash["mean_current_pa"], lw=0.8, c=INK, label="mean")
         panel.set_title(stimulus.replace("_", " "))
         panel.sharey(axes["bright_disk"])
         panel.set_ylabel("current (pA)" if "disk" in stimulus else "")
         panel.set_xlabel("time from the flash (s)" if "dark" in stimulus else "")
-    axes["dark_disk"].legend(fontsize=7, ncols=2)
     curves = (point[key] for key in ("scale_ms", "deflection_curve", "deflection_curve_sd"))
     draw_deflection(axes["curve"], *curves)
-    draw_variable(axes["map"], result, "deflection_index")
+    draw_variable(axes["map"], view, "deflection_index")
+    axes["curve"].set_title("Deflection index of the example")
     axes["map"].set_title("Negative: inward events dominate")

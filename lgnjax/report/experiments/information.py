@@ -8,15 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.report.grids import draw_variable
-from lgnjax.report.points import sample_points, swept
+from lgnjax.report.labels import examples_heading, titled
+from lgnjax.report.legend import add_legend
+from lgnjax.report.points import swept
 from lgnjax.report.ranges import gain_figure
-from lgnjax.report.style import colours, log_axis, new_figure
+from lgnjax.report.style import heading, log_axis, new_figure
+from lgnjax.report.view import View
 
 
 def draw(result: xr.Dataset) -> Figure:
     if set(swept(result)) == {"case", "gain"} and "control" in result["case"]:
         return gain_figure(result)
-    points = sample_points(result, 4)
+    view = View(result)
+    points, where = view.examples(4)
     with new_figure(10, 4.4 + 0.9 * len(points)) as figure:
         rows = figure.add_gridspec(2, height_ratios=[1.4 + 0.9 * len(points), 3])
         top, bottom = (figure.add_subfigure(rows[row]) for row in range(2))
@@ -24,12 +28,11 @@ def draw(result: xr.Dataset) -> Figure:
         rate, density, total = bottom.subplots(1, 3)
 
         shown_s = float(result["raster_time_s"][-1]) or float(result["time_s"][-1])
-        start = points[0][1]["signal"].sel(time_s=slice(0, shown_s)).dropna("time_s")
+        start = points[0].point["signal"].sel(time_s=slice(0, shown_s)).dropna("time_s")
         signal.plot(start["time_s"], start, color="0.4", linewidth=0.4)
-        signal.set(title="Signal", ylabel="SD", xlim=(0, shown_s))
-        for (name, point), raster, colour in zip(
-            points, rasters, colours(len(points)), strict=True
-        ):
+        signal.set(title="Signal", ylabel="signal (SD)", xlim=(0, shown_s))
+        heading(top, examples_heading(where))
+        for (name, point, colour), raster in zip(points, rasters, strict=True):
             trial, step = np.nonzero(point["raster"].values > 0)
             times_s = point["raster_time_s"].values[step]
             raster.plot(times_s, trial, "|", color=colour, markersize=1.6, markeredgewidth=1)
@@ -41,15 +44,16 @@ def draw(result: xr.Dataset) -> Figure:
             _curve(density, point, "information_density", sampled, color=colour)
         rasters[-1].set_xlabel("time (s)")
 
-        rate.set(title="Information", xlabel="bin width τ (ms)", ylabel="I(τ) (bit/s)")
-        density.set(title="Density", xlabel="bin width τ (ms)", ylabel="−dI/dτ (bit/s per ms)")
-        for axes in (rate, density):
+        rate.set(xlabel="bin width τ (ms)", ylabel="information rate I (bit/s)")
+        density.set(xlabel="bin width τ (ms)", ylabel="−dI/dτ (bit/s per ms)")
+        for axes, title in (rate, "Information"), (density, "Density"):
+            axes.set_title(titled(title, where, 32))
             axes.set_xlim(0.7 * float(result["bin_ms"][0]), 1.4 * float(result["bin_ms"][-1]))
             log_axis(axes.xaxis)
-        if len(points) > 1:
-            rate.legend(fontsize=8)
-        draw_variable(total, result, "total_information_bits_per_s")
+        draw_variable(total, view, "total_information_bits_per_s")
         total.set_title("Total, τ → 0")
+        top.align_ylabels()
+        add_legend(figure)
         return figure
 
 

@@ -11,8 +11,8 @@ def test_the_tuning_figure_has_a_curve_for_each_resting_potential(small_sweep, p
     panel = panels(plot(result))
     for mode, v_rest_mv in itertools.product(["none", "push_pull"], [-70, -50]):
         curve = result.sortby("frequency_hz").sel(v_rest_mv=v_rest_mv, mode=mode)
-        row = f" (inhibition: {mode})"
-        x, label = curve.frequency_hz, f"v_rest_mv = {v_rest_mv}"
+        row = f"\ninhibition: {mode.replace('_', '-')}"
+        x, label = curve.frequency_hz, f"resting potential = −{-v_rest_mv} mV"
         for title, name in ("Response", "first_harmonic_hz"), ("Bursts", "burst_percentage"):
             panel(title + row).has_curve(x, curve[name], curve[f"{name}_sd"], label=label)
             panel(title + row).has_curve(x, curve[f"pre_{name}"], label="retina")
@@ -24,9 +24,10 @@ def test_the_tuning_figure_has_a_curve_for_each_resting_potential(small_sweep, p
 def test_the_movie_figure_has_the_spikes_and_the_measures_of_both_sides(small_sweep, panels):
     grid = {"grid.model.g_t_ms_cm2": [0, 0.07, 0.14], "grid.model.g_inh_us_cm2": [0, 25]}
     result = small_sweep("circuit-movie", {"trials": 256, "duration_s": 1.5} | grid)
-    panel, last = panels(plot(result)), result.isel(g_t_ms_cm2=-1, g_inh_us_cm2=-1)
+    panel, last = panels(figure := plot(result)), result.isel(g_t_ms_cm2=1, g_inh_us_cm2=-1)
+    assert figure.subfigs[0].get_suptitle() == "Examples at T-current conductance = 0.07 mS/cm²"
     panel("Drive").has_curve(last.time_s, last.drive)
-    for title, name in ("Ganglion cell", "pre_raster"), ("0.14, g_inh_us_cm2 = 25", "raster"):
+    for title, name in ("Ganglion cell", "pre_raster"), ("conductance = 25 µS/cm²", "raster"):
         trial, time = np.nonzero(last[name].values)
         colour = panel(title).has_curve(last.time_s[time], trial).get_color()
     panel("PSTH").has_curve(last.time_s, last.psth_hz, colour=colour)

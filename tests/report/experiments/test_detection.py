@@ -16,16 +16,18 @@ def test_each_column_shows_its_own_sequence(small_sweep, panels):
         for level, case in enumerate(("ifb", "if")):
             line = column.sel(case=case)
             areas = line.v_rest_mv, line.roc_area, line.roc_area_sd
-            colour = panels(bottom)("ROC area").has_curve(*areas, label=case).get_color()
+            colour = panels(bottom)("ROC area").has_curve(*areas, label=case.upper()).get_color()
             for v_mv, (voltage, counts, roc) in ((-67, examples[:3]), (-50, examples[3:])):
                 point = line.sel(v_rest_mv=v_mv)
-                assert voltage.title == f"v_rest_mv = {v_mv}"
+                assert voltage.title == f"resting potential = −{-v_mv} mV"
                 voltage.has_curve(point.time_ms, point.voltage_mv, colour=colour)
                 assert voltage.ticks_at(level) == point.time_ms[point.spikes > 0].values.tolist()
                 counts.has_curve(point["count"], point.s1_probability, colour=colour, style="-")
                 counts.has_curve(point["count"], point.s0_probability, colour=colour, style=":")
-                label = f"{case} {point.roc_area.item():.2f}"
-                roc.has_curve(point.false_alarm_rate, point.hit_rate, label=label, colour=colour)
+                roc.has_curve(point.false_alarm_rate, point.hit_rate, colour=colour)
+                area = roc.axes.texts[level]
+                assert area.get_text() == f"area {point.roc_area.item():.2f}"
+                assert area.get_color() == colour
 
 
 def test_a_sweep_of_gains_is_also_drawn_against_the_rate(small_sweep, panels):

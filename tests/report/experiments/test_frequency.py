@@ -9,11 +9,14 @@ def test_the_figure_shows_the_middle_points_traces_and_every_tuning(small_sweep,
     panel, middle = panels(plot(result)), result.sel(v_epsp=0.8)
     panel("Stimulus").has_curve(middle.time_s, middle.signal)
     assert panel("Stimulus").ticks_at() == middle.time_s[middle.pre_spikes > 0].values.tolist()
-    panel("Membrane potential at v_epsp = 0.8").has_curve(middle.time_s, middle.voltage)
+    panel("Membrane potential at EPSP amplitude = 0.8").has_curve(middle.time_s, middle.voltage)
     panel("Extracellular").has_curve(middle.time_s, middle.extracellular)
 
     curves = [("retinal input", middle, "pre_")]
-    curves += [(f"v_epsp = {v}", result.sel(v_epsp=v), "") for v in result.v_epsp.values]
+    curves += [
+        (f"EPSP amplitude = {v} × threshold", result.sel(v_epsp=v), "")
+        for v in result.v_epsp.values
+    ]
     for label, point, prefix in curves:
         gain, sd, fitted = (point[prefix + x] for x in ("gain_hz", "gain_hz_sd", "fitted_gain_hz"))
         dots = panel("tuning").has_curve(point.frequency_hz, gain, sd, label=label)

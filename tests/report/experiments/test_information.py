@@ -10,7 +10,7 @@ def test_the_figure_shows_each_cases_spikes_and_its_well_sampled_bins(small_swee
     panel("Signal").has_curve(start.time_s, start)
     total = "total_information_bits_per_s"
     panel("Total").has_curve(range(3), result[total], result[f"{total}_sd"])
-    names = [text.get_text() for text in panel("Total").axes.get_xticklabels()]
+    names = [text.get_text().replace("\n", " ") for text in panel("Total").axes.get_xticklabels()]
     assert names == ["control", "smooth excitation", "jagged inhibition"]
     for index, name in enumerate(names):
         point = result.isel(case=index)

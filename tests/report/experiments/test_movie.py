@@ -15,7 +15,7 @@ def test_the_figure_shows_the_movie_the_spikes_and_their_averages(small_sweep, p
     for name in ("ei_ratio", "normalized_ei_ratio", "burst_percentage", "rate_hz"):
         panel.of(result[name]).has_variable(result, name, "v_rest_mv")
     for v_mv in (-67, -63):
-        point, label = result.sel(v_rest_mv=v_mv), f"v_rest_mv = {v_mv}"
+        point, label = result.sel(v_rest_mv=v_mv), f"resting potential = −{-v_mv} mV"
         raster = panel(f"{label}: {point.burst_percentage.item():.0f}% of spikes in bursts")
         for kind, colour in ((1, "black"), (2, BURST)):
             trial, step = np.nonzero(point.raster.values == kind)

@@ -14,10 +14,13 @@ def test_the_figure_shows_the_retina_and_each_point(small_sweep, panels):
     ):
         panel(title).has_variable(result, name, "v_epsp")
     curves = [("retinal", result.isel(v_epsp=0), "pre_", "presynaptic")]
-    curves += [(f"v_epsp = {v}", result.sel(v_epsp=v), "", "gained") for v in (0.6, 0.8)]
+    curves += [
+        (f"EPSP amplitude = {v} × threshold", result.sel(v_epsp=v), "", "gained")
+        for v in (0.6, 0.8)
+    ]
     for label, point, prefix, feature in curves:
         course = point[f"{feature}_time_course"].dropna("lag_ms")
-        colour = panel("Significant").has_curve(course.lag_ms, course, label=label).get_color()
+        colour = panel("significant").has_curve(course.lag_ms, course, label=label).get_color()
         bits = point[f"{prefix}polar_bits_per_spike"].clip(0).values
         angles = np.linspace(0, 2 * np.pi, 2 * bits.size + 1)
         panel("by direction").has_curve(angles, np.resize(bits, angles.size), colour=colour)

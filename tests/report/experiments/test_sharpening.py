@@ -16,7 +16,7 @@ def test_curves_mark_the_implausible_points_and_tunings_are_of_plausible_ones(re
     line = result.sel(tau_m_ms=10).copy(deep=True)
     line["plausible"][:] = np.isin(range(8), [2, 5])
     panel = panels(plot(line))
-    for title, name in zip(("Sharpening", "each input", "bursts caused"), VARIABLES, strict=True):
+    for title, name in zip(("Sharpening", "per input", "bursts caused"), VARIABLES, strict=True):
         panel(title).has_variable(line, name, "g_exc_us")
     others = line.sharpening_index[~line.plausible]
     assert panel("Sharpening").has_curve(others.g_exc_us, others).get_markerfacecolor() == "white"
@@ -25,7 +25,7 @@ def test_curves_mark_the_implausible_points_and_tunings_are_of_plausible_ones(re
     for index, side in ((2, "pre"), (2, "post"), (5, "post")):
         point = line.isel(g_exc_us=index, direction_deg=closed)
         rate, sd = point[f"rate_{side}_hz"], point[f"rate_{side}_hz_sd"]
-        name = "input" if side == "pre" else f"g_exc_us = {point.g_exc_us.item():.4g}"
+        name = "input" if side == "pre" else f"output at {point.g_exc_us.item():.4g}"
         panel("relative to its peak").has_curve(
             np.radians(point.direction_deg),
             rate / rate.max(),

@@ -13,4 +13,4 @@ def test_the_figure_shows_each_points_transfer_and_efficacy(small_sweep, panels)
     for v_epsp in (0.6, 0.9):
         point = result.sel(v_epsp=v_epsp)
         value, sd = point.efficacy_by_interval, point.efficacy_by_interval_sd
-        efficacy.has_curve(centres_ms, value, sd, label=f"v_epsp = {v_epsp}")
+        efficacy.has_curve(centres_ms, value, sd, label=f"EPSP amplitude = {v_epsp} × threshold")

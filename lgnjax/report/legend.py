@@ -1,0 +1,57 @@
+"""One legend for a whole figure, below its panels."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.container import Container, ErrorbarContainer
+from matplotlib.figure import Figure
+
+STANDARD_ERROR = "± 1 standard error"
+_LETTER_IN, _HANDLE_IN = 0.068, 0.65  # generous widths, since measuring text is slow
+
+
+def add_legend(figure: Figure, errors: str = STANDARD_ERROR) -> None:
+    """Name each labelled artist once, and say what the error bars are.
+
+    A panel that has a legend of its own is left out.
+    """
+    panels = [axes for axes in figure.axes if not axes.get_legend()]
+    by_panel = [list(zip(*axes.get_legend_handles_labels(), strict=True)) for axes in panels]
+    by_panel.sort(key=len, reverse=True)  # the panel with all the curves gives their order
+    pairs = sorted((x for each in by_panel for x in each), key=lambda x: not _is_series(x[0]))
+    entries: dict[str, Any] = {}
+    for handle, text in pairs:
+        entries.setdefault(text, handle[0] if isinstance(handle, ErrorbarContainer) else handle)
+    if errors and (axes := next(filter(_has_error_bars, figure.axes), None)):
+        entries[errors] = key(axes, "", marker="|", markersize=10, linestyle="", color="black")
+    if not entries:
+        return
+    widths = [_HANDLE_IN + _LETTER_IN * len(text) for text in entries]
+    n_columns = next(
+        n
+        for n in (-(-len(widths) // n_rows) for n_rows in range(1, len(widths) + 1))
+        if n == 1 or sum(map(max, np.array_split(widths, n))) <= figure.get_figwidth()
+    )
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(max(width, *widths), height + 0.19 * -(-len(entries) // n_columns))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=n_columns)
+
+
+def key(axes: Axes, text: str, **style: Any) -> Any:
+    """An entry for a mark or a line style that several curves share."""
+    return axes.plot([], [], label=text, scalex=False, scaley=False, **style)[0]
+
+
+def _is_series(handle: Any) -> bool:
+    return isinstance(handle, Container)
+
+
+def _has_error_bars(axes: Axes) -> bool:
+    return any(
+        len(segment) and (segment[0] != segment[-1]).any()
+        for each in axes.containers
+        if isinstance(each, ErrorbarContainer)
+        for bars in each[2]
+        for segment in bars.get_segments()
+    )
