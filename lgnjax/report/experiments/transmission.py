@@ -24,7 +24,7 @@ def draw(result: xr.Dataset) -> Figure:
             value, error = point["efficacy_by_interval"], point["efficacy_by_interval_sd"]
             style = {"color": colour, "label": name, "elinewidth": 0.7}
             efficacy.errorbar(centres_ms, value, error, fmt="o-", **style)
-        efficacy.set(title=titled("Input spikes that are relayed", where, 55), ylim=(-0.03, 1.03))
+        efficacy.set(title=titled("Input spikes that are relayed", where, 45), ylim=(-0.03, 1.03))
         efficacy.set(xlabel="preceding interval (ms)", ylabel="efficacy", xlim=(0.8, 300))
         log_axis(efficacy.xaxis)
         add_legend(figure)
