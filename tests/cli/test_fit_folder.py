@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lgnjax import InputError, LgnjaxWarning, fit_files, write_report
+from lgnjax import InputError, LgnjaxWarning, fit_files, plot, write_report
 from lgnjax.fitting.saved import load_fit
 from lgnjax.sweep import fit_folder, pairs
 
@@ -66,6 +66,7 @@ def test_python_and_the_command_resume_each_other(cli, fitted):
     found = fit_files("data", "retina", "lgn", "null", output="out", folds=2)
     efficacies = [each["parameters"]["efficacy"] for each in found["files"].values()]
     assert efficacies == pytest.approx([0.2, 0.4], abs=1e-3)
+    assert [x.get_title("left") for x in plot(found).axes[:2]] == ["pair 1", "pair 2"]
     fitted.clear()
     assert json.loads(cli(*COMMAND, "--json").stdout) == found
     assert fitted == []
