@@ -1,4 +1,4 @@
-"""A recorded pair as the likelihood of `bursting` reads it, and that model's fixed times."""
+"""A recorded pair as the likelihood of `bursting` reads it, and that model's fixed terms."""
 
 from typing import Any, NamedTuple
 
@@ -8,15 +8,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lgnjax.data.intervals import Intervals, endless, intersection, interval_of
-from lgnjax.models.history import History, Pair, as_compiled_loop, previous, recurrence
+from lgnjax.models.history import History, Pair, recurrence
 
 REFRACTORY_MS = 1.5  # after any spike, for the spikes that relay nothing
+RELAY_REFRACTORY_MS = 1.0  # after any spike, for a relayed spike
 FELT_AFTER_MS = 2.5  # a spike acts on the relay of later inputs only from this age
 TAU_ADP_MS = 3.0
 TAU_LATE_MS = 7.0
 TAU_MEMBRANE_MS = 15.0
-TAU_STATES_MS = (40.0, 5000.0)
+TAU_STATES_MS = (40.0, 10_000.0, 10_000.0, 10_000.0)  # the fast state, then the slow state's parts
+_SILENCE_MS = 70.0  # in which the T-like state builds up to 1 − 1/e
+_TAU_INACTIVATION_MS = 30.0
+_TAU_RECENT_MS = 30.0
 _ROUNDING_S = 1e-7
+
+
+def available(silence_ms: Any) -> Any:
+    """T, the share of the T-like state that a silence has built up."""
+    return 1 - jnp.exp(-((silence_ms / _SILENCE_MS) ** 2))
+
+
+def still_open(silence_ms: Any) -> Any:
+    """The share of the last spike's B that a spike after this silence keeps."""
+    return (1 - available(silence_ms)) * jnp.exp(-silence_ms / _TAU_INACTIVATION_MS)
+
+
+def state_weights(since_post_ms: Any, pre_interval_ms: Any) -> tuple[Any, ...]:
+    """How much a retinal spike counts in each state of `TAU_STATES_MS`.
+
+    The last two weights are positive soon after an output spike and soon after a retinal spike.
+    They average about zero, so that those parts leave the mean efficacy to the first part.
+    """
+    one = jnp.ones_like(pre_interval_ms)
+    after_post, after_pre = (jnp.exp(-x / _TAU_RECENT_MS) for x in (since_post_ms, pre_interval_ms))
+    return one, one, after_post - 0.3, after_pre - 0.4
 
 
 class Others(NamedTuple):
@@ -37,6 +62,8 @@ class BurstHistory(NamedTuple):
     other_inputs: Any
     relays: tuple[Any, ...]  # one for each of TAU_STATES_MS
     inputs: Any  # with the last of TAU_STATES_MS
+    late_trace: Any
+    opened: Any  # for each thalamic spike, B as that spike left it
     others: Others
 
     @classmethod
@@ -44,20 +71,28 @@ class BurstHistory(NamedTuple):
         past, pair = History.of(pair, FELT_AFTER_MS), pair.apart()
         # A thalamic spike relays if it falls in a window, which must have opened before it.
         low_s, high_s = (pair.pre_s + edge / 1000 - _ROUNDING_S for edge in pair.window_ms)
-        relays = low_s.searchsorted(pair.post_s, "right") > high_s.searchsorted(
-            pair.post_s, "right"
-        )
-        ahp, other_inputs, by_state, inputs = _fixed_traces(past, relays)
-        return cls(past, ahp, other_inputs, by_state, inputs, _others(pair, relays))
+        n_opened = low_s.searchsorted(pair.post_s, "right")
+        relays = n_opened > high_s.searchsorted(pair.post_s, "right")
+        traces = _fixed_traces(past, relays, n_opened - 1)
+        return cls._make([past, *traces, _others(pair, relays)])
 
 
 @jax.jit
-def _fixed_traces(past: History, relays: Any) -> tuple[Any, Any, tuple[Any, ...], Any]:
+def _fixed_traces(
+    past: History, relays: Any, source: Any
+) -> tuple[Any, Any, tuple[Any, ...], Any, Any, Any]:
+    """For each thalamic spike that `relays` a retinal spike, `source` is that spike's index."""
+    weights = state_weights(past.since_post_ms, past.pre_interval_ms)
     return (
         past.thalamic_trace(TAU_MEMBRANE_MS),
         past.thalamic_trace(TAU_MEMBRANE_MS, ~relays),
-        tuple(past.thalamic_trace(tau_ms, relays) for tau_ms in TAU_STATES_MS),
+        tuple(
+            past.thalamic_trace(tau_ms, relays * weight[source])
+            for tau_ms, weight in zip(TAU_STATES_MS, weights, strict=True)
+        ),
         past.retinal_trace(TAU_STATES_MS[-1]),
+        past.retinal_trace(TAU_LATE_MS),
+        recurrence(still_open(past.post_interval_ms), available(past.post_interval_ms)),
     )
 
 
@@ -96,52 +131,3 @@ def _late_trace(arrivals_s: NDArray, times_s: NDArray) -> tuple[NDArray, NDArray
     arrivals, times = ((x - arrivals_s[0]) * 1000 / TAU_LATE_MS for x in (arrivals_s, times_s))
     count = arrivals.searchsorted(times)
     return count, np.exp(np.r_[-np.inf, np.logaddexp.accumulate(arrivals)][count] - times)
-
-
-@jax.custom_vjp
-def with_feedback(log_odds: Any, most: Any, gains: Any, decays: Any) -> Any:
-    """``p = most * sigmoid(log_odds - sum(gains * traces))``, where the two traces sum earlier p.
-
-    `gains` and `decays` are pairs with a value for each spike. The decays are not differentiated.
-    """
-    return _feedback_forward(log_odds, most, gains, decays)[0]
-
-
-@jax.jit
-def _shares(log_odds: Any, most: Any, gains: Any, decays: Any) -> Any:
-    def step(traces: Any, now: Any) -> tuple[Any, Any]:
-        z, (fast_gain, slow_gain), (fast_decay, slow_decay) = now
-        fast, slow = traces[0] * fast_decay, traces[1] * slow_decay
-        share = jax.nn.sigmoid(z - fast_gain * fast - slow_gain * slow)
-        return (fast + most * share, slow + most * share), share
-
-    return jax.lax.scan(step, (jnp.zeros_like(log_odds[0]),) * 2, (log_odds, gains, decays))[1]
-
-
-@jax.jit
-def _totals(cotangent: Any, slope: Any, gains: Any, decays: Any) -> Any:
-    """The loss's whole derivative by each p: its own, and that through all later spikes."""
-
-    def step(later: Any, now: Any) -> tuple[Any, Any]:
-        own, slope, gains, decays = now
-        total = own + later[0] + later[1]
-        return tuple((later[k] - total * slope * gains[k]) * decays[k] for k in (0, 1)), total
-
-    start = (jnp.zeros_like(slope[0]),) * 2
-    return jax.lax.scan(step, start, (cotangent, slope, gains, decays), reverse=True)[1]
-
-
-def _feedback_forward(log_odds: Any, most: Any, gains: Any, decays: Any) -> tuple[Any, Any]:
-    share = as_compiled_loop(_shares(log_odds, most, gains, decays))
-    return most * share, (share, most, gains, decays)
-
-
-def _feedback_backward(saved: Any, cotangent: Any) -> tuple[Any, ...]:
-    share, most, gains, decays = saved
-    slope = most * share * (1 - share)
-    total = as_compiled_loop(_totals(cotangent, slope, gains, decays))
-    traces = (recurrence(decay, decay * previous(most * share)) for decay in decays)
-    return total * slope, total @ share, tuple(-total * slope * x for x in traces), None
-
-
-with_feedback.defvjp(_feedback_forward, _feedback_backward)

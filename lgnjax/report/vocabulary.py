@@ -164,7 +164,7 @@ _BY_OWNER = {
         "v_state_slow": "slow relay state | × threshold",
         "burst_chance": "burst probability",
         "burst_interval_ms": "median interval in a burst",
-        "tau_burst_ms": "burst time constant",
+        "burst_exponent": "exponent of the burst probability",
         "late_spikes": "late spikes per retinal spike",
     },
     "circuit": _BURSTS

@@ -3,23 +3,30 @@
 import jax
 import numpy as np
 import pytest
-from scipy.special import expit
 
 from lgnjax import SpikeTrain, analyze_bursts, fit_pair, simulate
 from lgnjax.fitting.likelihood.predictor import features_of
 from lgnjax.models.bursting import Bursting
-from lgnjax.models.bursting_history import BurstHistory, with_feedback
+from lgnjax.models.bursting_history import BurstHistory
+from lgnjax.models.feedback import with_feedback
 from lgnjax.models.history import Pair
 
 STEPS = np.cumsum(np.random.default_rng(0).lognormal(np.log(150), 1.2, 6000).astype(int) + 15)
 PRE = SpikeTrain(STEPS / 10_000, 0, STEPS[-1] / 10_000 + 0.001)
-CELL = Bursting(burst_chance=0.6, late_spikes=0.08, background_hz=2.0)
+
+
+class Expecting(Bursting):
+    def voltage(self, state):
+        return state.expected
+
+
+CELL = Expecting(burst_chance=0.6, late_spikes=0.08, background_hz=2.0)
 chance_of = jax.jit(CELL.relay_probability)
 
 
 @pytest.fixture(scope="module")
 def run():
-    cells = [CELL, Bursting(burst_chance=0, v_t=0)]
+    cells = [CELL, Expecting(burst_chance=0, v_t=0)]
     return simulate(cells, PRE, trials=4, record=("spikes", "voltage"))
 
 
@@ -29,11 +36,38 @@ def pair(run):
 
 
 def test_the_engine_relays_with_the_likelihoods_probability(run, pair):
-    in_engine = CELL.reliability * expit((run.voltage[0, 0, STEPS] - 1) / CELL.v_noise)
-    error = np.abs(in_engine - chance_of(BurstHistory.of(pair)))
+    error = np.abs(run.voltage[0, 0, STEPS] - chance_of(BurstHistory.of(pair)))
     # The likelihood takes the rare other spike in a relay's step for a relay.
     assert np.median(error) < 1e-3
     assert np.mean(error < 0.02) > 0.97
+
+
+def test_no_spike_comes_within_1_ms_of_another_and_the_likelihood_knows_that():
+    """Triplets of retinal spikes after silences, to a cell that would relay every one of them."""
+    starts = 3000 * np.arange(1, 401)
+    steps = (starts[:, None] + [0, 6, 38]).ravel()
+    cell = Expecting(v_epsp=5, reliability=0.7, burst_chance=0.9, v_state_slow=0, v_reset=0)
+    pre = SpikeTrain(steps / 10_000, 0, 121)
+    post_s = simulate(cell, pre, trials=1).spikes[0][0].times_s
+    assert np.diff(post_s).min() > 0.00105
+    relayed = np.isin(steps + 1, np.rint(post_s * 10_000)).reshape(-1, 3).mean(axis=0)
+    history = BurstHistory.of(Pair(pre.times_s, post_s, (0.05, 0.15), 0.1))
+    predicted = cell.relay_probability(history).reshape(-1, 3).mean(axis=0)
+    # The second is lost to the relay of the first, and the third to a burst spike.
+    np.testing.assert_allclose(predicted[:2], [0.7, 0.7 * 0.3], atol=0.01)
+    assert predicted[2] < 0.55
+    np.testing.assert_allclose(relayed, predicted, atol=0.07)
+
+
+def test_the_slow_state_learns_a_changed_recovery_from_earlier_spikes(pair):
+    def surprise(**values):
+        p = Bursting(**CELL.values() | values).relay_probability(history)
+        return -np.log(np.where(relayed, p, 1 - p) + 1e-4).mean()
+
+    history = BurstHistory.of(pair)
+    relayed = np.isin(STEPS + 1, np.rint(pair.post_s * 10_000))
+    lost, lost_without = (surprise(v_reset=0.0, v_state_slow=x) - surprise() for x in (1.5, 0.0))
+    assert 0 < lost < 0.5 * lost_without
 
 
 def test_the_t_state_makes_the_bursts(run):
@@ -84,23 +118,27 @@ def test_only_observed_time_counts_as_silence(later_s, observed_s, seconds):
 
 
 def test_the_feedback_and_its_gradient_are_those_of_a_plain_loop():
-    z, weights, *rest = np.random.default_rng(0).random((6, 12))
-    gains, decays = tuple(rest[:2]), tuple(rest[2:])
+    z, cotangent, *rest = np.random.default_rng(0).random((8, 12))
+    gains, decays, weights = (tuple(rest[k : k + 2]) for k in (0, 2, 4))
 
-    def plain(z, most, gains):
-        def step(traces, now):
-            traces = traces * now[2]
-            p = most * jax.nn.sigmoid(now[0] - now[1] @ traces)
-            return traces + p, p
+    def chance(terms, traces):
+        z, gains = terms
+        return jax.nn.sigmoid(z - gains[0] * traces[0]) / (1 + gains[1] * traces[1])
 
-        columns = z, jax.numpy.stack(gains, 1), np.stack(decays, 1)
-        return jax.lax.scan(step, jax.numpy.zeros(2), columns)[1] @ weights
+    def plain(z, gains):
+        traces, total = [0.0, 0.0], 0.0
+        for i in range(12):
+            traces = [traces[k] * decays[k][i] for k in (0, 1)]
+            p = chance((z[i], [x[i] for x in gains]), traces)
+            traces = [traces[k] + p * weights[k][i] for k in (0, 1)]
+            total += p * cotangent[i]
+        return total
 
-    def ours(z, most, gains):
-        return with_feedback(z, most, gains, decays) @ weights
+    def ours(z, gains):
+        return with_feedback(chance, (z, gains), decays, weights) @ cotangent
 
     found, expected = (
-        np.hstack(jax.tree.leaves(jax.jit(jax.value_and_grad(f, (0, 1, 2)))(z, 0.8, gains)))
+        np.hstack(jax.tree.leaves(jax.jit(jax.value_and_grad(f, (0, 1)))(z, gains)))
         for f in (ours, plain)
     )
     np.testing.assert_allclose(found, expected, atol=1e-5)
