@@ -6,7 +6,7 @@ FOLDER holds ``pairs/`` and ``awake/``, as ``lgnjax fetch all -o FOLDER`` leaves
 fitted on its m-sequence, or on its one awake recording, and then run freely on that retinal train.
 The fit is also scored on the pair's gratings: as it is, adapted, and against a refit to them.
 
-Each recording's measures are kept in OUT, and are not computed again. So a stopped run goes on,
+Each recording's measures are kept in OUT, and are not computed again. So a stopped run resumes,
 and several runs with different ``--pairs`` can share the work.
 """
 

@@ -28,14 +28,22 @@ def predict(
         ),
     ] = False,
     folds: Annotated[
-        int | None, typer.Option(metavar="K", help="Folds of the score: 10, or 5 if simulated.")
+        int | None,
+        typer.Option(
+            metavar="K", help="Folds of the score: 10, or 5 for a fit through the simulator."
+        ),
     ] = None,
     window_ms: options.Window = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="For the cell's noise and the folds.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the noise and folds.")] = 0,
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="SPIKES.csv", help="Write the cell's spikes: .csv or .nwb."
+            "--output",
+            "-o",
+            metavar="SPIKES.csv",
+            help="Write the cell's spikes to a .csv or .nwb file, as the train lgn on the "
+            "recording's clock. A CSV's last time ends in a checksum, from the 25th decimal, by "
+            "which a later run replaces the file; an edited file needs --force.",
         ),
     ] = None,
     figure: options.FigureFile = None,

@@ -65,8 +65,25 @@ def engine_cell(fit: Fit) -> Model:
 def simulate_fit(fit: Fit, pre: SpikeTrain | ArrayLike | None = None, seed: int = 0) -> SpikeTrain:
     """The fitted cell's response to a retinal train, by default the one that it was fitted on.
 
-    It comes after the fit's ``conduction_ms``, if there is one. The cell comes to rest in each
-    gap of the train, and the response has the same gaps.
+    The cell runs freely, on its own spikes. The response is delayed by the fit's
+    ``conduction_ms``, if there is one. The cell comes to rest in each gap of the train, and the
+    response has the same gaps. `predict` also takes a saved fit, and compares with a recording.
+
+    Args:
+        fit: What `fit_pair` returned.
+        pre: The retinal train, or its spike times in seconds.
+        seed: The seed of the cell's noise.
+
+    Returns:
+        The cell's spikes in one trial, on the retinal train's clock.
+
+    Example:
+        >>> import lgnjax
+        >>> pair = lgnjax.example_pair(60.0)
+        >>> fit = lgnjax.fit_pair(pair.train("retina"), pair.train("lgn"), "null", folds=2)
+        >>> response = lgnjax.simulate_fit(fit)
+        >>> 0.8 < len(response) / len(pair.train("lgn")) < 1.2
+        True
     """
     pre = fit.pre if pre is None else pre
     if pre is None:

@@ -9,9 +9,16 @@ from numpy.typing import ArrayLike
 
 from lgnjax.analysis.relay import RelayAnalysis, analyze_relay
 from lgnjax.data.intervals import Intervals, endless, intersection, interval_of, total_s
-from lgnjax.data.trains import SpikeTrain, as_train, at_rest_between, common_s, declared_s
+from lgnjax.data.trains import (
+    SpikeTrain,
+    as_train,
+    at_rest_between,
+    common_s,
+    declared_s,
+    reading_warnings,
+)
 from lgnjax.data.units import converting_units
-from lgnjax.errors import InputError, warn
+from lgnjax.errors import InputError, collected_warnings, warn
 from lgnjax.fitting.efficacy import FreeRun, run_freely
 from lgnjax.fitting.forward import DT_MS, engine_cell, engine_class
 from lgnjax.fitting.likelihood import fit as likelihood
@@ -19,7 +26,7 @@ from lgnjax.fitting.likelihood.predictor import has_likelihood
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION, LOSS
 from lgnjax.fitting.pairs import fit_pair
-from lgnjax.fitting.pauses import pauses_in
+from lgnjax.fitting.pauses import pauses_in, with_pauses_left_out
 from lgnjax.fitting.prediction import Firing, Prediction
 from lgnjax.fitting.result import Fit, HeldOut, RateScore
 from lgnjax.fitting.saved import SavedFit, load_fit
@@ -44,15 +51,59 @@ def predict(
 ) -> Prediction:
     """Run a fitted cell freely on a retinal train, and compare it with a recorded cell.
 
+    The cell runs freely: it is given the retinal train and its own spikes, but no recorded
+    thalamic spike. The score in bits is different: it predicts each retinal spike's relay from the
+    recorded spikes before it. A retinal silence of more than 20 s counts as not observed.
+
+    A model that relays in one step is delayed to the lag of the pair that it was fitted to. A fit
+    through the simulator is delayed by its ``conduction_ms``, and is scored by
+    ``variance_explained_percent`` in place of ``bits_per_spike``.
+
     Args:
-        fit: A saved fit's file, what `load_fit` read from one, or a `Fit`.
+        fit: A `Fit`, the path of a saved fit, or what `load_fit` read from that file.
         pre: The retinal train, or its spike times in seconds.
         post: The recorded thalamic train. With it, the fit is scored as `fit_pair` scores.
-        adapt: First refit the model's one or two parameters of excitability to this pair. The
-            score is then held out, and the cell runs with the values from the whole pair.
-        seed: For the cell's noise and the folds.
-        folds, window_ms, progress: As for `fit_pair`.
+        adapt: First refit the model's `excitability_parameters` to this pair: `v_epsp` and
+            `reliability` of `adaptive`, or `v_epsp` and `v_reset` of `bursting`. `isi` and `isi2`
+            have none. The score is held out, and the cell runs with the values from the whole pair.
+        seed: The seed of the cell's noise and of the folds.
+        folds: The number of folds of the score: by default 10, or 5 for a fit through the
+            simulator.
+        window_ms: The lowest and highest lag at which a recorded spike counts as relayed. By
+            default they are read from the correlogram.
+        progress: Called while adapting, with the steps done and the most that there can be.
+
+    Returns:
+        A `Prediction`, with the simulated spikes, the score and the measures of both cells.
+
+    Example:
+        >>> import lgnjax
+        >>> old, new = (lgnjax.example_pair(60.0, seed=seed) for seed in (0, 1))
+        >>> fit = lgnjax.fit_pair(old.train("retina"), old.train("lgn"), "isi", folds=2)
+        >>> found = lgnjax.predict(fit, new.train("retina"), new.train("lgn"))
+        >>> found.bits_per_spike > 0.1
+        True
+        >>> facts = found.summary()
+        >>> abs(facts["simulated_efficacy"] - facts["recorded_efficacy"]) < 0.05
+        True
     """
+    with collected_warnings() as issued:
+        found = _predict(fit, pre, post, adapt, seed, folds, window_ms, progress)
+    trains = (train for train in (pre, post) if isinstance(train, SpikeTrain))
+    earlier = map(with_pauses_left_out, reading_warnings(*trains))
+    return replace(found, notes=tuple(dict.fromkeys([*found.notes, *earlier, *issued])))
+
+
+def _predict(
+    fit: Fit | SavedFit | FilePath,
+    pre: SpikeTrain | ArrayLike,
+    post: SpikeTrain | ArrayLike | None,
+    adapt: bool,
+    seed: int,
+    folds: int | None,
+    window_ms: tuple[float, float] | None,
+    progress: Progress | None,
+) -> Prediction:
     if post is None and (adapt or window_ms):
         raise InputError(
             f"{'Adapting' if adapt else 'A relay window'} needs the recorded thalamic train. "
@@ -110,9 +161,9 @@ class _Fitted:
 
     model: str
     cell: Model
-    """For the engine."""
+    """The cell that the engine runs."""
     scored: Model
-    """At the fit's own values, which differ from a calibrated cell's."""
+    """The cell at the fit's own values, which differ from those of a calibrated cell."""
     summary: dict[str, Any]
 
     @classmethod
@@ -133,7 +184,7 @@ class _Fitted:
 
     @property
     def loss(self) -> str:
-        """A file that was written by hand names none."""
+        """The fit's loss, or the model's usual one if a file written by hand names none."""
         is_exact = has_likelihood(self.cell) and not self.cell.calibration_ranges()
         return str(self.summary.get("loss") or (LOSS if is_exact else LOSSES[0]))
 
@@ -147,7 +198,7 @@ class _Fitted:
 
     @property
     def delay_ms(self) -> float:
-        """What the engine leaves out between the retina and the cell's spike."""
+        """The time from the retina to the cell's spike that the engine does not simulate."""
         if self.loss == LOSS and self.cell.likelihood.answers_at_once:
             return max(0.0, round((self.summary.get("lag_ms") or 0) - self.dt_ms, 6))
         return float(self.summary.get("parameters", {}).get(CONDUCTION, 0.0))

@@ -20,7 +20,13 @@ _UNKNOWN = Estimate(None)
 
 @dataclass(frozen=True, eq=False)
 class Firing:
-    """A thalamic train, recorded or simulated, and the measures by which two are compared."""
+    """A thalamic train, recorded or simulated, and the measures by which two are compared.
+
+    Attributes:
+        train: The thalamic spikes in the time that is compared.
+        measures: ``efficacy``, ``rate_hz`` and ``burst_percentage``, with standard errors.
+        by_interval: Efficacy against the preceding retinal interval; None if unconnected.
+    """
 
     train: SpikeTrain
     measures: dict[str, Estimate]
@@ -54,23 +60,36 @@ class Firing:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
-    """What `predict` found. `summary` gives the numbers."""
+    """What `predict` found. `summary` gives the numbers.
+
+    Attributes:
+        model: The model's name.
+        parameters: The parameters of the cell that was run.
+        spikes: The cell's response to the whole retinal train, on that train's clock.
+        pre: The retinal train in the time that is compared, in which both trains were observed.
+        simulated: The simulated cell in that time: its ``train``, its ``measures`` (efficacy, rate
+            and burst percentage) and its efficacy ``by_interval``.
+        recorded: The same for the recorded cell; None without a thalamic train.
+        score: The score on this recording, held out if the fit was adapted. None without a
+            thalamic train, or for a score in bits if the pair is unconnected.
+        unadapted_score: The score before adapting; None unless the fit was adapted.
+        adapted: The parameters that were fitted again, with their 95% intervals.
+        unadapted: The values of those parameters in the original fit.
+        details: The loss, the seed, the recorded `lag_ms` and `window_ms`, the `delay_ms` that was
+            added to the cell's spikes, and the time that is compared, `compared_s`.
+        notes: Remarks on the result, and the warnings given about the data and the prediction.
+    """
 
     model: str
     parameters: dict[str, float]
-    """Of the engine's cell that was run."""
     spikes: SpikeTrain
-    """The cell's response to the whole retinal train, on that train's clock."""
     pre: SpikeTrain
-    """The retinal train in the time that is compared."""
     simulated: Firing
     recorded: Firing | None = None
     score: HeldOut | RateScore | None = None
     unadapted_score: HeldOut | RateScore | None = None
     adapted: dict[str, Estimate] = field(default_factory=dict)
-    """The parameters that were fitted again."""
     unadapted: dict[str, float] = field(default_factory=dict)
-    """Their values in the fit."""
     details: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
@@ -80,11 +99,15 @@ class Prediction:
 
     @property
     def bits_per_spike(self) -> float | None:
-        """As a fit is scored; None without a thalamic train, or where the loss has no bits."""
+        """The score in bits per retinal spike; None without a thalamic train or a likelihood."""
         return _scores(self.score)["bits_per_spike"]
 
     def summary(self) -> dict[str, Any]:
-        """The prediction as plain values. What was not measured is None."""
+        """The prediction as plain values, with None for what was not measured.
+
+        A key that ends in ``_sd`` or ``_se`` is a standard error. That of an efficacy is binomial,
+        and that of the bits is taken over the retinal spikes.
+        """
         facts: dict[str, Any] = {"model": self.model, "parameters": self.parameters}
         facts |= _scores(self.score)
         for side, response in ("recorded", self.recorded), ("simulated", self.simulated):

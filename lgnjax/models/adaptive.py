@@ -66,6 +66,8 @@ def coming_peak(epsp: Array, rise: Array) -> Array:
 class Adaptive(Model):
     """A cell that decides, as each retinal spike arrives, whether to relay it.
 
+    The decision depends on a potential V, whose threshold is 1::
+
         V = peak of Σ_j V_EPSP R_j (s_j / τ_EPSP) exp(1 − s_j / τ_EPSP)      depressing EPSPs
             − Σ_j V_inhibition exp(−s_j / τ_slow)                 slow feedforward inhibition
             − Σ_k V_reset exp(−s_k / τ_reset)                     after-hyperpolarisation
@@ -76,12 +78,26 @@ class Adaptive(Model):
 
     Here s_j is the time since retinal spike j, and s_k the time since output spike k. The EPSPs
     include the arriving spike's, and count at the peak that they are about to reach. R_j is the
-    share of synaptic resources left: a spike uses up the share `depression` of them, and they
-    recover with `tau_recovery_ms` (Varela et al. 1997). A negative `v_excitability` is adaptation.
-    The cell's other inputs add Poisson spikes at `background_hz`.
+    share of synaptic resources that spike j finds (Varela et al. 1997).
 
     A relayed spike follows its input by one step. Spikes that share a step are taken one per step.
     The defaults are round values typical of fits to pairs in the cat.
+
+    Attributes:
+        v_epsp: The peak of one EPSP. Like every ``v_`` parameter, it is in units of the threshold.
+        tau_epsp_ms: The time to an EPSP's peak.
+        depression: The share of the remaining synaptic resources that a retinal spike uses up.
+        tau_recovery_ms: The time constant with which the resources recover.
+        v_inhibition: The inhibition that follows each retinal spike.
+        tau_slow_ms: The time constant of the inhibition and of the slow excitability.
+        v_reset: The after-hyperpolarisation of each output spike.
+        tau_reset_ms: The time constant of the after-hyperpolarisation.
+        v_adp: The after-depolarisation of each output spike.
+        tau_adp_ms: The time constant of the after-depolarisation.
+        v_excitability: The slow excitability after each output spike; negative for adaptation.
+        v_noise: The width of the sigmoid that turns V into a probability.
+        reliability: The probability of relay far above the threshold.
+        background_hz: The rate of Poisson spikes from the cell's other inputs.
     """
 
     v_epsp: NonNegative = 0.75
@@ -114,6 +130,7 @@ class Adaptive(Model):
         )
 
     def chance(self, v: Array) -> Array:
+        """The probability of relay at the potential `v`."""
         return self.reliability * jax.nn.sigmoid((v - 1) / self.v_noise)
 
     def relay_probability(self, history: History) -> Array:

@@ -161,6 +161,19 @@ class Model(Parameters):
 
             def relay_probability(self, history):
                 return jax.nn.sigmoid(self.bias + history.retinal_trace(self.tau_ms))
+
+        Each member of `history` gives one value per retinal spike. None depends on that spike's
+        own outcome or on a later spike, and none reaches across a gap in the recording.
+
+        - ``pre_interval_ms``: the time since the preceding retinal spike.
+        - ``since_post_ms``: the time from the last thalamic spike to this spike's arrival, which
+          is one lag after the spike was recorded.
+        - ``retinal_trace(tau_ms)`` and ``thalamic_trace(tau_ms)``: the sum of exp(−age / τ) over
+          the earlier spikes.
+        - ``resources(depression, tau_recovery_ms)``: the share of synaptic resources that the
+          spike finds.
+        - ``alpha_sum(tau_ms, sizes)``: the pair (a, b), such that at u τ after the spike the alpha
+          functions sum to (a + b u) exp(1 − u).
         """
         raise NotImplementedError
 

@@ -77,7 +77,11 @@ class _Binary(Model):
 
 
 class Null(_Binary):
-    """Each retinal spike is relayed, one step later, with the same probability."""
+    """Each retinal spike is relayed, one step later, with the same probability.
+
+    Attributes:
+        efficacy: The probability of relay.
+    """
 
     efficacy: Fraction = 0.3
 
@@ -91,8 +95,23 @@ class Null(_Binary):
 class Isi(_Binary):
     """The probability of relay depends on the preceding interval alone.
 
-    The parameters are its values at twelve intervals. Between them the log-odds are linear in
-    the logarithm of the interval, and beyond them constant. The defaults are a typical shape.
+    The parameters are that probability at twelve intervals. Between them the log-odds are linear
+    in the logarithm of the interval, and beyond them constant. A relayed spike follows its input
+    by one step. The defaults are only a typical shape, so fit them to a pair.
+
+    Attributes:
+        efficacy_2ms: The probability of relay after an interval of 2 ms or less.
+        efficacy_3ms: The probability of relay after an interval of 3 ms.
+        efficacy_5ms: The probability of relay after an interval of 5 ms.
+        efficacy_8ms: The probability of relay after an interval of 8 ms.
+        efficacy_12ms: The probability of relay after an interval of 12 ms.
+        efficacy_18ms: The probability of relay after an interval of 18 ms.
+        efficacy_27ms: The probability of relay after an interval of 27 ms.
+        efficacy_40ms: The probability of relay after an interval of 40 ms.
+        efficacy_60ms: The probability of relay after an interval of 60 ms.
+        efficacy_100ms: The probability of relay after an interval of 100 ms.
+        efficacy_200ms: The probability of relay after an interval of 200 ms.
+        efficacy_500ms: The probability of relay after an interval of 500 ms or more.
     """
 
     efficacy_2ms: Fraction = 0.7
@@ -115,10 +134,12 @@ class Isi(_Binary):
         return jnp.sum(jnp.diff(jnp.stack(self.knot_log_odds())) ** 2)
 
     def knot_log_odds(self) -> list[Array]:
+        """The log-odds of relay at each of the twelve intervals."""
         values = (getattr(self, f"efficacy_{knot}ms") for knot in INTERVALS_MS)
         return [logit(jnp.clip(value, 1e-6, 1 - 1e-6)) for value in values]
 
     def log_odds(self, interval_ms: Array, earlier_ms: Array) -> Array:
+        """The log-odds of relay, given the interval before a spike and the one before that."""
         return _curve(interval_ms, INTERVALS_MS, self.knot_log_odds())
 
     def chance(self, interval_ms: Array, earlier_ms: Array) -> Array:
@@ -128,9 +149,19 @@ class Isi(_Binary):
 class Isi2(Isi):
     """The second-order interval model: the interval before the last shifts the log-odds.
 
-    ``short_after_10ms`` is the shift for a short last interval (5 ms or less) that came after one
-    of 10 ms, and ``long_after_10ms`` that for a long one (40 ms or more). After 30 ms the shift is
-    zero. All else is interpolated in the logarithms of the two intervals.
+    The shift is added to the log-odds of `Isi`. It is given for a short last interval (5 ms or
+    less) and for a long one (40 ms or more), and is zero where the interval before that was 30 ms.
+    All else is interpolated in the logarithms of the two intervals.
+
+    Attributes:
+        short_after_3ms: The shift for a short interval that follows one of 3 ms or less.
+        short_after_10ms: The shift for a short interval that follows one of 10 ms.
+        short_after_100ms: The shift for a short interval that follows one of 100 ms.
+        short_after_300ms: The shift for a short interval that follows one of 300 ms or more.
+        long_after_3ms: The shift for a long interval that follows one of 3 ms or less.
+        long_after_10ms: The shift for a long interval that follows one of 10 ms.
+        long_after_100ms: The shift for a long interval that follows one of 100 ms.
+        long_after_300ms: The shift for a long interval that follows one of 300 ms or more.
     """
 
     short_after_3ms: float = 0.0

@@ -51,7 +51,17 @@ _Weights: Any = type(
 
 
 class Glm(_Weights):  # type: ignore[misc]
-    """The log-odds of relay are a bias, and a filter on each train that is linear between lags."""
+    """The log-odds of relay are a bias plus a filter on each of the two trains.
+
+    This model is a yardstick for scores, after Alexander et al. 2022, and cannot be simulated. Its
+    33 parameters are `bias` and the filters' values, which are all in log-odds: ``pre_0ms`` to
+    ``pre_600ms`` per retinal spike, and ``post_0ms`` to ``post_600ms`` per thalamic spike. The lags
+    are 0, 2, 4, 6, 9, 13, 18, 25, 35, 50, 70, 100, 150, 220, 350 and 600 ms. A filter is linear
+    between them, and falls to zero at 1 s.
+
+    Attributes:
+        bias: The log-odds of relay after a second without a spike in either train.
+    """
 
     likelihood = Likelihood(space=_SPACE, features=_features)
     excitability_parameters = ("bias",)

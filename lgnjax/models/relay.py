@@ -110,6 +110,7 @@ class Relay(Model):
 
     inputs = ("excitation", "inhibition", "current")
     fitted = _FITTED
+    excitability_parameters = ("g_exc_us_cm2",)
 
     def check(self) -> None:
         if self.v_reset_mv >= self.v_threshold_mv:

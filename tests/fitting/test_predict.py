@@ -112,6 +112,7 @@ def test_an_unconnected_pair_has_rates_but_no_score():
     with pytest.warns(LgnjaxWarning, match="unconnected"):
         facts = predict(RELEASED[0], PRE, np.linspace(0.1, 50, 500)).summary()
     assert (facts["bits_per_spike"], facts["recorded_efficacy"]) == (None, None)
+    assert "unconnected" in facts["notes"][-1]
     assert facts["recorded_rate_hz"] == pytest.approx(500 / PRE[-1], rel=0.05)
 
 
