@@ -1,10 +1,10 @@
 """How lgnjax refuses bad input, and how it warns."""
 
+import contextlib
 import difflib
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -26,9 +26,9 @@ class LgnjaxWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `LgnjaxWarning`, attributed to the first caller outside the package."""
-    package = str(Path(__file__).parent)
+    inside = str(Path(__file__).parent), contextlib.__file__
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     message = _reword.get()(message)
     for messages in _collectors.get():
@@ -37,7 +37,7 @@ def warn(message: str) -> None:
     warnings.warn(message, LgnjaxWarning, stacklevel=level)
 
 
-@contextmanager
+@contextlib.contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """The distinct warnings that this thread issues in the block, to be stored with a result.
 
@@ -51,7 +51,7 @@ def collected_warnings() -> Iterator[list[str]]:
         _collectors.reset(token)
 
 
-@contextmanager
+@contextlib.contextmanager
 def reworded(change: Callable[[str], str]) -> Iterator[None]:
     """Pass each error and warning through `change`, where its remedy is spelt another way."""
     token = _reword.set(change)
