@@ -9,15 +9,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+class Recordings(NamedTuple):
+    """A folder from which a test asks for files with ``/``, and is skipped if one is absent."""
+
+    folder: Path
+
+    def __truediv__(self, name):
+        if not (path := self.folder / name).exists():
+            reason = f"{path} is absent; see tests/README.md"
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        return path
+
+
 @pytest.fixture(scope="session")
 def recordings():
-    """The folder of real recordings, which is not part of the repository."""
+    """The real recordings, which are not part of the repository."""
     default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("LGNJAX_TEST_DATA", default))
-    if not folder.is_dir():
-        reason = f"no real recordings in {folder}; point LGNJAX_TEST_DATA at them"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    return folder
+    return Recordings(Path(os.environ.get("LGNJAX_TEST_DATA", default)).absolute())
 
 
 @pytest.fixture(scope="session")

@@ -103,7 +103,7 @@ def test_the_time_support_of_pynapple(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*duplicate")
 def test_real_recordings_are_not_called_empty(recordings):
-    files = [*recordings.glob("pairs/*.mat"), *recordings.glob("awake/*.mat")]
+    files = [*(recordings / "pairs").glob("*.mat"), *(recordings / "awake").glob("*.mat")]
     assert len([read_recording(file) for file in files]) > 20
 
 

@@ -16,7 +16,7 @@ def test_every_pair_has_the_expected_counts(recordings, expected):
         recording = read_recording(recordings / name)
         pre, post = (">0", "0") if name.startswith("awake") else ("retina", "lgn")
         assert (len(recording.train(pre)), len(recording.train(post))) == (row.n_pre, row.n_post)
-    for file in recordings.glob("pairs/*.mat"):
+    for file in (recordings / "pairs").glob("*.mat"):
         with h5py.File(file) as mat:
             assert counts(read_recording(file)) == {n: mat[n].size for n in ("retina", "lgn")}
 

@@ -230,7 +230,7 @@ def test_the_bits_of_a_repeated_stimulus_are_those_of_unseen_frames():
 @pytest.mark.manual
 def test_a_real_pair_gives_every_measure_that_the_claims_read(recordings, expected, tmp_path):
     file = recordings / (name := "pairs/20150429_214_msequence-000.mat")
-    found = measures(stored_analyses(file, *find_pairs(recordings)[file], 3, tmp_path))
+    found = measures(stored_analyses(file, *find_pairs(recordings.folder)[file], 3, tmp_path))
     assert found["efficacy"] == pytest.approx(expected.loc[name, "efficacy"], abs=0.01)
     numbers = {name: x for name, x in found.items() if np.ndim(x) == 0}
     scaled = [{name: k * x for name, x in numbers.items()} for k in range(1, 6)]
