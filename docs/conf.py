@@ -12,13 +12,12 @@ release = lgnjax.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "pages", "reference"]
 
 default_role = "code"
+smartquotes = False  # or the -- of a flag would become a dash
 myst_heading_anchors = 4
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_numpy_docstring = False
 autodoc_member_order = "bysource"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
-python_use_unqualified_type_names = True
+autodoc_typehints = "none"  # NumPy's ArrayLike alone would fill three lines
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -22,7 +22,7 @@ def add_menu(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def add_figures(app: Sphinx, name: str, source: list[str]) -> None:
-    """Run the examples. A figure whose file the page names goes below the block that drew it."""
+    """Run the examples. A figure whose file the page names goes below the first block to draw it."""
     if not name.startswith(_ILLUSTRATED):
         return
     with tempfile.TemporaryDirectory() as scratch:
@@ -32,13 +32,15 @@ def add_figures(app: Sphinx, name: str, source: list[str]) -> None:
             logging.getLogger(__name__).warning("%s", error, location=name)
             app.env.note_reread()
             return
-        for end, files in sorted(drawn.items(), reverse=True):
-            for file in files:
-                if f"`{file.name}`" in source[0]:
-                    kept = Path("generated", f"{Path(name).name}-{end}-{file.name}")
-                    shutil.copyfile(file, app.srcdir / kept)
-                    image = f"\n![{file.name}](/{kept.as_posix()})\n"
-                    source[0] = source[0][:end] + image + source[0][end:]
+        latest_first = sorted(drawn.items(), reverse=True)
+        first_drawn = {file.name: (end, file) for end, files in latest_first for file in files}
+        for end, file in sorted(first_drawn.values(), reverse=True):
+            if f"`{file.name}`" in source[0]:
+                kept = f"generated/{Path(name).name}-{file.name}"
+                shutil.copyfile(file, app.srcdir / kept)
+                # With a width, the image links to its full size.
+                image = f"\n```{{image}} /{kept}\n:alt: {file.name}\n:width: 100%\n```\n"
+                source[0] = source[0][:end] + image + source[0][end:]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -108,7 +108,7 @@ def hide_private_constructors(
 def link_public_names(app: Sphinx, tree: nodes.document) -> None:
     for literal in list(tree.findall(nodes.literal)):
         name = literal.astext().removeprefix("lgnjax.")
-        if name in _PUBLIC and isinstance(literal.parent, nodes.paragraph):
+        if name in _PUBLIC and not isinstance(literal.parent, nodes.reference | nodes.title):
             target = {"refdomain": "py", "reftype": "obj", "reftarget": f"lgnjax.{name}"}
             link = addnodes.pending_xref("", literal.deepcopy(), refdoc=app.env.docname, **target)
             literal.replace_self(link)
