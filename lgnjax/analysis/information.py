@@ -38,7 +38,7 @@ def information(
 
         I(τ) = (τ / T) Σ_t r(t) log₂(r(t) / r̄)                (Wang et al. 2011)
 
-    Put in as they are, N trials would overstate this by about 1 / (2 ln 2 N τ). So ``ln n`` of
+    Without a correction, N trials overstate this by about 1 / (2 ln 2 N τ). So ``ln n`` of
     each count is replaced by the G(n) of Grassberger 2003, whose bias for Poisson counts falls
     exponentially with their mean. The total is a straight line through the three narrowest bins
     that hold enough spikes, read at τ = 0. Standard errors come from leaving out one group at

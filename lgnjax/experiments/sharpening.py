@@ -61,7 +61,8 @@ class Sharpening(Experiment):
 
     Ganglion cells that respond to several directions of motion excite the cell, which is
     `conductance` by default. Each trial starts from rest, so recorded trials may abut or lie far
-    apart. Their repeats and durations may differ.
+    apart. Their repeats and durations may differ. Any model that takes spikes will do; if it has
+    only one excitatory channel, all the ganglion cells share that channel and its weight.
 
     The ganglion cells are generated, with a von Mises tuning curve, or recorded: `input.train` and
     up to three `input.other_trains` of `input.file`, with the trials in that file or in

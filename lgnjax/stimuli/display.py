@@ -28,7 +28,7 @@ _REACH = 3.0  # SDs of the wider Gaussian that are within the frame
 
 
 class Display(Parameters):
-    """A stimulus. `KEYS_OF_KIND` says which of the parameters each kind uses.
+    """The circuit's stimulus. Each kind uses only some of these keys.
 
     Attributes:
         kind: Full-field "pink" noise, Gaussian "white" noise on 64 × 64 pixels, a drifting

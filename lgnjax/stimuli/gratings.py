@@ -49,7 +49,7 @@ def on_off_spikes(
 
 
 def on_spikes(rate_hz: float, duration_s: float, rng: np.random.Generator) -> NDArray[np.float64]:
-    """Regular firing that swells and fades once a cycle: a gamma process in rescaled time."""
+    """Regular firing that swells and fades once per cycle: a gamma process in rescaled time."""
     grid_s = np.linspace(0, duration_s, int(200 * duration_s) + 2, dtype=np.float64)
     expected = rate_hz * (grid_s - np.sin(2 * np.pi * grid_s) / (2 * np.pi))
     return delayed_by_dead_time(
