@@ -22,7 +22,7 @@ def add_menu(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def add_figures(app: Sphinx, name: str, source: list[str]) -> None:
-    """Run the examples. A figure whose file the page names goes below the first block to draw it."""
+    """Run the examples. A figure that the page names goes below the first block to draw it."""
     if not name.startswith(_ILLUSTRATED):
         return
     with tempfile.TemporaryDirectory() as scratch:
