@@ -21,7 +21,15 @@ class RunError(InputError):
 
 
 class LgnjaxWarning(UserWarning):
-    """Something about the input or the result that the user should know."""
+    """Something about the input or the result that the user should know.
+
+    A sweep or a fit stores each such warning with its result. That includes a
+    ``warnings.warn(text, lgnjax.LgnjaxWarning)`` in your own experiment.
+    """
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        store_warning(str(self))  # Python makes a warning before it applies any filter
 
 
 def warn(message: str) -> None:
@@ -30,11 +38,14 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
-    message = _reword.get()(message)
+    warnings.warn(_reword.get()(message), LgnjaxWarning, stacklevel=level)
+
+
+def store_warning(message: str) -> None:
+    """Add a message to all `collected_warnings` that are open, without showing it."""
     for messages in _collectors.get():
         if message not in messages:
             messages.append(message)
-    warnings.warn(message, LgnjaxWarning, stacklevel=level)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,9 +17,8 @@ from lgnjax.io.files import FilePath, existing, refuse_past_limit
 if TYPE_CHECKING:
     from lgnjax.fitting.result import Fit
 
-FORMAT_VERSION = (
-    1  # readers pass over keys that they do not know, so adding one needs no new version
-)
+# Readers pass over keys that they do not know, so adding one needs no new version.
+FORMAT_VERSION = 1
 _REMEDY = "Write one with `lgnjax fit ... -o FILE.json`."
 
 
@@ -82,8 +82,13 @@ def fit_record(fit: "Fit", source: dict[str, Any] | None, runs: bool = True) -> 
         "fit": fit.summary() | {"warnings": list(dict.fromkeys([*fit.warnings, *issued]))},
         "agreement": fit.agreement,
     }
-    # A start that never became finite has an infinite loss, which strict JSON cannot hold.
-    return dict(json.loads(json.dumps(record), parse_constant=lambda _: None))
+    return as_stored(record)
+
+
+def as_stored(record: Mapping[str, Any]) -> dict[str, Any]:
+    """As strict JSON gives it back. NumPy's numbers become Python's, and infinity becomes None."""
+    text = json.dumps(record, default=lambda x: x.tolist() if hasattr(x, "tolist") else str(x))
+    return dict(json.loads(text, parse_constant=lambda _: None))
 
 
 def write_record(record: dict[str, Any], file: Path) -> None:
@@ -138,6 +143,29 @@ def load_fit(path: FilePath) -> SavedFit:
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"In {file}, {name} is {value}, but it must be a finite number.")
     return SavedFit(model, parameters, summary if isinstance(summary, dict) else {})
+
+
+def warnings_of(summary: Mapping[str, Any]) -> Iterator[str]:
+    """The reasons to distrust a whole fit, from its `Fit.summary` of any release."""
+    if summary.get("shuffled"):
+        yield "The relay was shuffled: this fit is a control."
+    yield from summary.get("warnings", ())
+    if not summary["convergence"]["converged"]:
+        yield "The search did not converge."
+
+
+def caveats_of(summary: Mapping[str, Any]) -> Iterator[str]:
+    """What else a reader of the fit's numbers should know."""
+    search = summary["convergence"]
+    if late := summary["folds"] - search["folds_converged"]:
+        yield f"The searches of {late} of the {summary['folds']} folds did not converge."
+    if search["non_finite_steps"]:
+        yield f"{search['non_finite_steps']} steps were not finite, and were taken back."
+    if summary["undetermined"]:
+        yield f"The data do not determine {', '.join(summary['undetermined'])}."
+    if varying := summary["stability"] and summary["stability"]["varying"]:
+        yield f"The parts of the recording differ in {', '.join(varying)}."
+    yield from summary["notes"]
 
 
 def read_record(file: Path) -> dict[str, Any]:

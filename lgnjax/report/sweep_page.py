@@ -21,6 +21,7 @@ from lgnjax.report.points import (
     swept,
 )
 from lgnjax.report.text import STANDARD_ERROR_NOTE, as_toml, rounded
+from lgnjax.sweep.results import stored_warnings
 from lgnjax.sweep.sample import DIMENSION as SAMPLE
 from lgnjax.sweep.sample import sampled_keys
 
@@ -74,7 +75,7 @@ def _pictures(result: xr.Dataset, page: Page) -> list[Picture]:
 
 def _flags(result: xr.Dataset) -> Iterator[str]:
     """The stored warnings, and each status that they leave out. Early results stored none."""
-    warnings = json.loads(result.attrs.get("warnings", "[]"))
+    warnings = stored_warnings(result.attrs)
     yield from warnings
     status = result["status"].values.astype(str)
     for name in sorted(set(status.flat) - {"ok"}):

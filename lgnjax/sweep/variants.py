@@ -2,6 +2,7 @@
 
 import functools
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lgnjax import io
-from lgnjax.errors import InputError, reworded, unknown
+from lgnjax.errors import InputError, reworded, store_warning, unknown, warn
 from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.experiments.registry import EXPERIMENTS, find_experiment
@@ -180,10 +181,15 @@ class VariantMaker:
         return name, model_class, model_class.defaults() | checked
 
     def _fit(self, path: str) -> Any:
-        from lgnjax.fitting.saved import load_fit
+        """The result keeps the fit's warnings and its caveats. Only the warnings are issued."""
+        from lgnjax.fitting.saved import caveats_of, load_fit, warnings_of
 
         if path not in self._fits:
-            self._fits[path] = load_fit(path)
+            fit = self._fits[path] = load_fit(path)
+            with suppress(LookupError, TypeError):  # a file written by hand has no summary
+                for tell, find in (warn, warnings_of), (store_warning, caveats_of):
+                    if found := " ".join(find(fit.summary)):
+                        tell(f"From the fit {Path(path).name}: {found}")
         return self._fits[path]
 
 

@@ -1,8 +1,12 @@
 """Fits that earlier commits saved. Every later one must sweep and report them."""
 
+import html
 import json
+import re
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from lgnjax import run
@@ -36,3 +40,27 @@ def test_a_saved_fit_is_reported(path, cli, tmp_path):
     page = (tmp_path / "fit.html").read_text("utf-8")
     assert score in page
     assert ("kept neither the data nor the warnings" in page) == ("warnings" not in fit)
+
+
+def test_a_sweep_keeps_what_was_said_of_its_fit(path, cli, tmp_path):
+    saved = json.loads(path.read_text("utf-8"))
+    saved["fit"] |= {"shuffled": True, "warnings": ["Odd file."], "notes": ["Wide window."]}
+    (tmp_path / "control.json").write_text(json.dumps(saved))
+    settings = "model.fit=control.json", "grid={}", "trials=2", "duration_s=1"
+    shown = cli("run", "transmission", *(x for each in settings for x in ("--set", each))).stderr
+    warning = "From the fit control.json: The relay was shuffled: this fit is a control. Odd file."
+    assert shown.count(warning) == 1
+    assert "Wide window." not in shown
+    cli("report", "transmission.h5")
+    page = (tmp_path / "transmission.html").read_text("utf-8")
+    assert warning in page
+    assert "Wide window." in page
+
+
+def test_the_definition_on_a_page_is_the_saved_cell_without_idle_digits(path, cli, tmp_path):
+    cli("report", path, "-o", "fit.html")
+    (text,) = re.findall("<pre>(.*)</pre>", (tmp_path / "fit.html").read_text("utf-8"), re.DOTALL)
+    model = tomllib.loads(html.unescape(text))["model"]
+    for name, value in json.loads(path.read_text("utf-8"))["parameters"].items():
+        assert np.float32(model[name]) == np.float32(value)
+        assert model[name] == float(f"{model[name]:.9g}")

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from lgnjax.errors import InputError
 from lgnjax.fitting.efficacy import RELAY_WINDOW_MS
-from lgnjax.fitting.saved import read_record
+from lgnjax.fitting.saved import caveats_of, read_record, warnings_of
 from lgnjax.io.files import existing
-from lgnjax.report.fits.agreement import Drawn, model_colour
+from lgnjax.report.fits.agreement import SCORES, Drawn, model_colour
 from lgnjax.report.fits.figures import PER_ROW, Summary, agreement_rows, check_rows, stacked
 from lgnjax.report.fits.text import LOSS_UNITS, saved_text, score_text
 from lgnjax.report.labels import parameter_label
@@ -27,9 +28,7 @@ _LOSSES = {
     f"smoothed ({SUMMATION.name})",
     "van_rossum": "minimising the van Rossum distance between simulated and recorded spikes",
 }
-_SCORES = {
-    "bits_per_spike": "held-out bits per retinal spike",
-    "variance_explained_percent": "held-out variance explained (%)",
+_SCORES = SCORES | {
     "held_out_loss": "held-out loss ({unit})",
     "recorded_rate_hz": "recorded rate (Hz)",
     "simulated_rate_hz": "simulated rate (Hz)",
@@ -48,6 +47,10 @@ _BY_SIMULATOR = (
 _SIMULATED_EFFICACY = (
     " For both cells, a retinal spike counts as relayed if a spike follows within "
     f"{RELAY_WINDOW_MS:g} ms and before the next retinal spike."
+)
+_FEW_SPIKES = (
+    " Intervals with few spikes do not set the range of the efficacy axis, and a triangle marks "
+    "any such value that lies above the range."
 )
 
 
@@ -71,6 +74,7 @@ def _figures(saved: Mapping[str, Any]) -> Iterator[tuple[Figure, str, str]]:
         if facts["bits_per_spike"] is None:
             how = _BY_SIMULATOR + _SIMULATED_EFFICACY * bool(agreement["by_interval"])
         caption = f"The data against the model. {how} The stretch is chosen by the data alone."
+        caption += _FEW_SPIKES * bool(agreement["by_interval"])
         yield stacked(agreement_rows([Drawn(facts, agreement, _COLOUR)])), "data", caption
     if facts["intervals"]:
         caption = "Fitted values and their 95% intervals. An open circle is undetermined."
@@ -118,7 +122,8 @@ def _text(saved: dict[str, Any]) -> dict[str, Any]:
         summary += "The model does not run in the engine, so it cannot be swept."
     else:
         summary += saved_text(saved)
-        definition = as_toml({"model": {"name": saved["model"], **saved["parameters"]}})
+        values = {name: _as_simulated(x) for name, x in saved["parameters"].items()}
+        definition = as_toml({"model": {"name": saved["model"], **values}})
     headings = ["parameter", "meaning", "value", "95% interval", "status"]
     return {
         "summary": summary,
@@ -144,27 +149,18 @@ def _provenance(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _flags(saved: Mapping[str, Any]) -> Iterator[str]:
-    facts = saved["fit"]
-    search = facts["convergence"]
     if "agreement" not in saved:
         yield (
             "An earlier lgnjax saved this fit, and kept neither the data nor the warnings. To see "
             "the data against the model, fit the pair again."
         )
-    if facts.get("shuffled"):
-        yield "The relay was shuffled: this fit is a control."
-    yield from facts.get("warnings", ())
-    if not search["converged"]:
-        yield "The search did not converge."
-    if late := facts["folds"] - search["folds_converged"]:
-        yield f"The searches of {late} of the {facts['folds']} folds did not converge."
-    if search["non_finite_steps"]:
-        yield f"{search['non_finite_steps']} steps were not finite, and were taken back."
-    if facts["undetermined"]:
-        yield f"The data do not determine {', '.join(facts['undetermined'])}."
-    if varying := facts["stability"] and facts["stability"]["varying"]:
-        yield f"The parts of the recording differ in {', '.join(varying)}."
-    yield from facts["notes"]
+    yield from warnings_of(saved["fit"])
+    yield from caveats_of(saved["fit"])
+
+
+def _as_simulated(value: Any) -> Any:
+    """The shortest number that is the same in float32, in which the engine runs."""
+    return float(str(np.float32(value))) if isinstance(value, float) else value
 
 
 def _intervals_figure(facts: Summary) -> Figure:

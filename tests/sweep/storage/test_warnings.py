@@ -1,6 +1,7 @@
 """A run's warnings are stored with its result, for as long as they apply."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -176,3 +177,16 @@ def test_so_does_a_sensitivity():
     found = sensitivity(sweep, "height")
     assert found.summary()["warnings"] == [*said(1), *found.notices]
     assert "is flat" in found.notices[0]
+
+
+class Plain(Talkative):
+    def simulate(self, batch):
+        warnings.warn("My own.", LgnjaxWarning, stacklevel=1)
+        warnings.warn("Some library's.", UserWarning, stacklevel=1)
+        return super().simulate(batch)
+
+
+@pytest.mark.filterwarnings("ignore:Some library")
+def test_a_warning_that_an_experiment_issues_through_python_is_stored(out):
+    run({"experiment": Plain}, out)
+    assert stored(open_result(out)) == ["Analysed 1.", "My own.", "Simulated 1."]
