@@ -1,8 +1,7 @@
 """Fitting the pairs of many files, so that a stopped run can resume."""
 
-import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,11 +16,11 @@ from lgnjax.fitting.likelihood.predictor import cell_of
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.pauses import with_pauses_left_out
 from lgnjax.fitting.result import Fit, comparison, ranked
-from lgnjax.fitting.saved import fit_record
+from lgnjax.fitting.saved import as_stored, fit_record
 from lgnjax.io import checksum, read_recording
 from lgnjax.io.example_list import how_to_fetch
 from lgnjax.io.files import SORTING_FILES, FilePath, locate, reading
-from lgnjax.io.signatures import is_ours
+from lgnjax.io.signatures import GENERATED, is_ours
 from lgnjax.sweep.code import source_digests
 from lgnjax.sweep.fit_folder import FitFolder, Outcome, open_folder
 from lgnjax.sweep.pairs import Pair, Recipe, as_they_end, fit_by, recipes_for, report_failures
@@ -78,13 +77,21 @@ def _recordings_at(path: Path) -> list[Path]:
         if not x.name.startswith((".", "~$"))
         and x.suffix.lower() not in _NOT_RECORDINGS
         and x.stem.lower() not in _ABOUT_THE_FOLDER
-        and not (is_collection(x) or (x.is_file() and x.suffix == ".csv" and is_ours(x)))
+        and not (is_collection(x) or _is_result_table(x))
     ]
     if not found:
         remedy = "Folders within it are not searched, so name those that hold the files."
         fetch = "" if entries else how_to_fetch(path)
         raise InputError(f"The folder {path} holds no recording. {fetch or remedy}")
     return found
+
+
+def _is_result_table(path: Path) -> bool:
+    """A table that lgnjax wrote, such as ``fits.csv``. A generated pair counts as a recording."""
+    if not (path.is_file() and path.suffix == ".csv" and is_ours(path)):
+        return False
+    with reading(path, "file"), path.open("rb") as file:
+        return GENERATED.encode() not in file.readline()
 
 
 def fit_files(
@@ -148,12 +155,13 @@ def fit_files(
         (['cell.csv'], [])
     """
     models = list(model) if isinstance(model, list | tuple) else [model]
-    named = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    named = [path for path in given if isinstance(path, str | os.PathLike)]
     names = [name for name in models if isinstance(name, str)]
-    if not named or not names or names != models:
+    if not named or len(named) < len(given) or not names or names != models:
         raise InputError(
-            "fit_files needs a recording or a folder, and each model by its name, such as "
-            "'adaptive' or 'module:Class'. fit_pairs takes trains, and a model's class or cell."
+            "fit_files needs the path of a recording or a folder, and each model by its name, such "
+            "as 'adaptive' or 'module:Class'. fit_pairs takes trains, and a model's class or cell."
         )
     recipes = recipes_for(names, options)
     reading = {"time_unit": time_unit, "sample_rate_hz": sample_rate_hz}
@@ -255,7 +263,7 @@ def _source(files: PairFiles, path: Path, contents: str, recipe: Recipe) -> dict
     source = {"file": path.name, "pre": files.pre, "post": files.post, "sha256": contents}
     source |= {name: x for name, x in files.options.items() if x is not None}
     settings = {"options": dict(recipe.options), "code": source_digests(model)}
-    return dict(json.loads(json.dumps(source | settings, default=str)))
+    return as_stored(source | settings)
 
 
 def _retire(file: Path, record: Mapping[str, Any], source: Mapping[str, Any]) -> None:

@@ -47,3 +47,12 @@ def test_a_fit_finds_the_cell_that_the_command_names(cli):
     fit = lgnjax.fit_pair(*trains, truth["model"], folds=2)
     for name in ("v_epsp", "tau_epsp_ms", "v_noise", "reliability"):
         assert fit.parameters[name] == pytest.approx(truth["parameters"][name], rel=0.08)
+
+
+@pytest.mark.filterwarnings("ignore:.*Take sweeps of it as qualitative")
+def test_a_folder_of_examples_is_fitted_and_its_table_is_passed_over(cli):
+    for seed in (1, 2):
+        cli(*SHORT, "--seed", seed, "-o", f"cell{seed}.csv")
+    for _ in range(2):  # the second call finds fits.csv among the recordings
+        found = lgnjax.fit_files(".", "retina", "lgn", "null", output=".", folds=2)
+        assert (list(found["files"]), found["errors"]) == (["cell1.csv", "cell2.csv"], [])

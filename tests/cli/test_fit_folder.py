@@ -74,6 +74,18 @@ def test_python_and_the_command_resume_each_other(cli, fitted):
         fit_files("data", "retina", "lgn", "null", fold=2)
 
 
+def test_numpy_numbers_as_options_are_saved_and_resumed_as_plain_ones(cli, fitted):
+    for whole in (np.int64, int):
+        fit_files("data/a.csv", "retina", "lgn", "null", output="out", folds=2, seed=whole(1))
+    assert (fitted, load_fit("out/a.null.json").summary["seed"]) == ([200], 1)
+
+
+@pytest.mark.parametrize("paths", [None, [], ["data", 1], [(np.ones(3), np.ones(3))]])
+def test_what_is_no_path_is_refused(paths):
+    with pytest.raises(InputError, match="needs the path of a recording"):
+        fit_files(paths, "retina", "lgn", "null")
+
+
 def test_each_fit_keeps_the_warnings_of_its_own_file(cli):
     lines = Path("data/a.csv").read_text().splitlines()
     Path("data/a.csv").write_text("\n".join([*lines[:1100], lines[1099]]))  # the cell is lost
