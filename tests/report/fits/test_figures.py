@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from lgnjax import SpikeTrain
 from lgnjax.analysis.estimate import Estimate
@@ -11,6 +12,7 @@ from lgnjax.fitting.diagnostics import Profile, Stability
 from lgnjax.fitting.loop import Convergence
 from lgnjax.fitting.result import Fit, HeldOut, RateScore
 from lgnjax.report.analyses.relay import centres_ms
+from lgnjax.report.fits.agreement import draw_efficacy
 from lgnjax.report.fits.figures import fits_figure
 from lgnjax.report.fits.page import _intervals_figure
 
@@ -135,3 +137,15 @@ def test_the_page_draws_each_interval_and_leaves_an_undetermined_value_open(pane
         panel.has_curve([x.low, x.high], [0, 0])
         is_open = panel.has_curve([x.value], [0]).get_markerfacecolor() == "white"
         assert is_open == (x.status == "undetermined")
+
+
+@pytest.mark.parametrize(("n_spikes", "is_left_out"), [([900, 900, 3], True), ([9, 9, 3], False)])
+def test_a_bin_with_a_handful_of_the_spikes_does_not_set_the_axis(n_spikes, is_left_out):
+    relayed = [n_spikes[0] // 9, 0, 3]
+    counts = {"edges_ms": [2, 8, 32, 128], "n_spikes": n_spikes, "n_recorded": relayed}
+    axis = Figure().subplots()
+    draw_efficacy(axis, [(counts | {"n_predicted": relayed}, "red", "model")])
+    top = axis.get_ylim()[1]
+    assert 0.133 < top < 0.15 if is_left_out else top > 1  # Wilson's bound for 100 of 900 is 0.133
+    marks = [line.get_xydata().tolist() for line in axis.lines if line.get_marker() == "^"]
+    assert marks == [[[64, top]]] * is_left_out
