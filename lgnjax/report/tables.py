@@ -14,7 +14,7 @@ import xarray as xr
 from lgnjax.errors import InputError, unknown
 from lgnjax.io import guard_cell
 from lgnjax.report.points import coordinates_along, headline, per_point
-from lgnjax.report.text import number, rounded
+from lgnjax.report.text import columns, number, rounded
 
 
 def describe(result: xr.Dataset) -> str:
@@ -46,16 +46,13 @@ def format_table(result: xr.Dataset, variables: Sequence[str] = (), most_rows: i
     shown = range(n_rows) if n_rows <= most_rows else [*range(half), *range(n_rows - half, n_rows)]
     coordinates = coordinates_along(result, dimensions)
     rows = [[*(name for name, _ in coordinates), *names]]
-    columns = {
-        x: result.variables[x] for name in names for x in (name, f"{name}_sd") if x in result
-    }
+    arrays = {x: result.variables[x] for name in names for x in (name, f"{name}_sd") if x in result}
     for flat in shown:
         at = dict(zip(dimensions, np.unravel_index(flat, shape or [1]), strict=False))
         labels = [number(result.variables[name].values[at[d]], 6, "nan") for name, d in coordinates]
-        point = {k: x.values[tuple(at[str(d)] for d in x.dims)] for k, x in columns.items()}
+        point = {k: x.values[tuple(at[str(d)] for d in x.dims)] for k, x in arrays.items()}
         rows.append(labels + [_cell(point, name) for name in names])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = columns(rows).split("\n")
     if n_rows > most_rows:
         lines.insert(half + 1, f"... {n_rows - 2 * half:,} more rows; show --csv prints them all")
     return "\n".join(lines)
@@ -66,7 +63,7 @@ def write_csv(result: xr.Dataset, stream: TextIO, variables: Sequence[str] = ())
     names = [x for name in variables for x in (name, f"{name}_sd") if x == name or x in result]
     names = list(dict.fromkeys(names)) or per_point(result)
     dimensions = _dimensions(result, names)
-    columns = [
+    arrays = [
         x.transpose(*dimensions).values.ravel() for x in xr.broadcast(*result[names].values())
     ]
     along = [[name for name, _ in coordinates_along(result, [d])] for d in dimensions]
@@ -75,7 +72,7 @@ def write_csv(result: xr.Dataset, stream: TextIO, variables: Sequence[str] = ())
     )
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow([*itertools.chain(*along), *names])
-    for label, *values in zip(labels, *map(_cells, columns), strict=True):
+    for label, *values in zip(labels, *map(_cells, arrays), strict=True):
         writer.writerow([*itertools.chain(*label), *values])
 
 

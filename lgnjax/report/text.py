@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
+from unicodedata import east_asian_width
 
 STANDARD_ERROR_NOTE = "± is one standard error."
 _MOST_DIGITS = 6  # simulations run in float32, whose seventh digit is rounding error
@@ -60,8 +61,17 @@ def _scientific(value: float, place: int) -> str:
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """Rows as plain columns, so that nothing is ever cut or wrapped."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(cell: str, width: int) -> str:
+        return cell + " " * (width - _width(cell))
+
+    return "\n".join("  ".join(map(padded, row, widths)).rstrip() for row in rows)
+
+
+def _width(text: str) -> int:
+    """On a terminal, a Chinese or Japanese character takes two places."""
+    return len(text) + sum(east_asian_width(x) in ("W", "F") for x in text)
 
 
 def as_toml(definition: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lgnjax.report.text import number, rounded
+from lgnjax.report.text import columns, number, rounded
 
 
 @pytest.mark.parametrize(
@@ -66,3 +66,7 @@ def test_any_value_prints_briefly_and_reads_back_within_its_error(value, error):
 def test_a_number_keeps_its_significant_digits(value, digits):
     miss = abs(Fraction(number(value, digits)) - Fraction(value))
     assert miss <= abs(Fraction(value)) * Fraction(51, 10 ** (digits + 1))
+
+
+def test_columns_line_up_with_wide_characters():
+    assert columns([["file", "n"], ["網膜一", "1"]]) == "file    n\n網膜一  1"
