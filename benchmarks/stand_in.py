@@ -5,6 +5,7 @@
 FOLDER holds ``pairs/`` and ``awake/``, as ``lgnjax fetch all -o FOLDER`` leaves them. Each pair is
 fitted on its m-sequence, or on its one awake recording, and then run freely on that retinal train.
 The fit is also scored on the pair's gratings: as it is, adapted, and against a refit to them.
+The fit as it is also runs freely on the gratings' retinal train.
 
 Each recording's measures are kept in OUT, and are not computed again. So a stopped run resumes,
 and several runs with different ``--pairs`` can share the work.
@@ -17,7 +18,7 @@ from pathlib import Path
 import pandas as pd
 from fit_scores import read_pair
 
-from lgnjax import fit_pair, predict, save_fit
+from lgnjax import SpikeTrain, fit_pair, predict, save_fit
 
 # No choice of the terms, constants or starts of `bursting` was made on these pairs.
 HELD_BACK = ("_102", "_107", "_108", "_201", "_204", "2000SE210S")
@@ -29,14 +30,19 @@ def pair_name(file: Path) -> str:
     return file.stem.rpartition("_")[0]
 
 
+def as_fitted(saved: Path, pair: tuple[SpikeTrain, SpikeTrain]) -> dict[str, float]:
+    """The measures of the recorded cell and of the fit's free run."""
+    facts = predict(saved, *pair).summary()
+    keys = [f"{side}_{name}" for name in MEASURES for side in ("recorded", "simulated")]
+    return {key: facts[key] for key in keys}
+
+
 def free_run(file: Path, model: str, saved: Path) -> dict[str, float]:
     pair = read_pair(file)
     fit = fit_pair(*pair, model)
     save_fit(fit, saved)
-    facts = predict(saved, *pair).summary()
-    keys = [f"{side}_{name}" for name in MEASURES for side in ("recorded", "simulated")]
     row = {"bits": fit.bits_per_spike, "n_undetermined": len(fit.undetermined)}
-    return row | {key: facts[key] for key in keys}
+    return row | as_fitted(saved, pair)
 
 
 def transfer(file: Path, model: str, saved: Path) -> dict[str, float]:
@@ -46,7 +52,7 @@ def transfer(file: Path, model: str, saved: Path) -> dict[str, float]:
         "refit": fit_pair(*pair, model, folds=GRATING_FOLDS).bits_per_spike,
         "unadapted": facts["unadapted_bits_per_spike"],
         "adapted": facts["bits_per_spike"],
-    }
+    } | as_fitted(saved, pair)
 
 
 def measure(folder: Path, out: Path, model: str, chosen: list[str]) -> None:
@@ -72,20 +78,29 @@ def groups(folder: Path) -> dict[str, pd.DataFrame]:
     return {f"{name} ({len(part)})": part for name, part in parts.items() if len(part)}
 
 
+def errors(part: pd.DataFrame) -> str:
+    bursts, rate, efficacy = (
+        (part[f"simulated_{x}"] - part[f"recorded_{x}"]).abs() for x in MEASURES
+    )
+    return (
+        f"mean errors of {bursts.mean():.1f} points in bursts, "
+        f"{(rate / part.recorded_rate_hz).mean():.1%} in rate and "
+        f"{(efficacy / part.recorded_efficacy).mean():.1%} in efficacy"
+    )
+
+
 def report(out: Path) -> None:
     for name, part in groups(out / "free_run").items():
-        bursts, rate, efficacy = (
-            (part[f"simulated_{x}"] - part[f"recorded_{x}"]).abs() for x in MEASURES
-        )
         print(
-            f"{name}: {part.bits.sum():.3f} bits; mean errors of {bursts.mean():.1f} points in "
-            f"bursts, {(rate / part.recorded_rate_hz).mean():.1%} in rate and "
-            f"{(efficacy / part.recorded_efficacy).mean():.1%} in efficacy; a median of "
+            f"{name}: {part.bits.sum():.3f} bits; {errors(part)}; a median of "
             f"{part.n_undetermined.median():g} undetermined"
         )
     for name, part in groups(out / "transfer").items():
         shares = part.sum() / part.refit.sum()
-        print(f"{name}: {shares.unadapted:.0%} of the refit's bits, {shares.adapted:.0%} adapted")
+        print(
+            f"{name}: {shares.unadapted:.0%} of the refit's bits, {shares.adapted:.0%} adapted; "
+            f"{errors(part)}"
+        )
 
 
 if __name__ == "__main__":
