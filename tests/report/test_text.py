@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lgnjax.report.fits.text import with_error
 from lgnjax.report.text import columns, number, rounded
 
 
@@ -70,3 +71,11 @@ def test_a_number_keeps_its_significant_digits(value, digits):
 
 def test_columns_line_up_with_wide_characters():
     assert columns([["file", "n"], ["網膜一", "1"]]) == "file    n\n網膜一  1"
+
+
+@pytest.mark.parametrize(
+    ("bits", "error", "text"), [(-1e-7, 4.9e-6, "0.0000"), (-8e-4, 1.1e-3, "-0.0008 ± 0.0011")]
+)
+def test_a_score_of_zero_has_no_idle_digits(bits, error, text):
+    facts = {"bits_per_spike": bits, "bits_per_spike_se": error}
+    assert with_error(facts, "bits_per_spike") == text

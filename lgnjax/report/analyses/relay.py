@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_STRETCH = 1.5
+
 
 def relay_text(relay: RelayAnalysis) -> str:
     facts = relay.summary()
@@ -68,7 +70,10 @@ def relay_figure(relay: RelayAnalysis) -> "Figure":
 
 def _draw(axes: Sequence["Axes"], relay: RelayAnalysis) -> None:
     correlogram = relay.correlogram
-    axes[0].stairs(correlogram.counts, correlogram.edges_ms, fill=True, color="0.25")
+    # The outline keeps a peak in view that is narrower than a pixel.
+    axes[0].stairs(
+        correlogram.counts, correlogram.edges_ms, fill=True, fc="0.25", ec="0.25", lw=0.6
+    )
     axes[0].axhline(correlogram.threshold, color=COLOURS[4], lw=0.8, label="baseline + 3 SD")
     axes[0].set(
         xlabel="lag of the thalamic spike (ms)",
@@ -79,9 +84,12 @@ def _draw(axes: Sequence["Axes"], relay: RelayAnalysis) -> None:
         window = "monosynaptic window, {:g} to {:g} ms".format(*relay.window_ms)
         axes[0].axvspan(*relay.window_ms, color=COLOURS[6], alpha=0.4, lw=0, zorder=0, label=window)
         plot_curve(axes[1], relay.by_interval, color="0.25")
+        limit_efficacy(axes[1], [(relay.by_interval, "0.25")])
         axes[1].set(title=f"Efficacy, {relay.efficacy:.3f} overall")
         plot_curve(axes[2], relay.paired.first, "s-", color=COLOURS[1], label="first spike")
         plot_curve(axes[2], relay.paired.second, color=COLOURS[3], label="second spike")
+        paired = [(relay.paired.first, COLOURS[1]), (relay.paired.second, COLOURS[3])]
+        limit_efficacy(axes[2], paired)
         axes[2].set(
             xscale="linear",
             xlabel="interval within the pair (ms)",
@@ -103,3 +111,35 @@ def plot_curve(axis: "Axes", curve: IntervalCurve, fmt: str = "o-", **style: Any
     axis.set(xlabel="preceding retinal interval (ms)", ylabel="efficacy")
     axis.axhline(0, color="0.8", lw=0.8, zorder=0)
     log_axis(axis.xaxis)
+
+
+def limit_efficacy(
+    axis: "Axes",
+    measured: Sequence[tuple[IntervalCurve, str]],
+    predicted: Sequence[IntervalCurve] = (),
+) -> None:
+    """Scale the axis to the curves, where a bin with few spikes may stretch it only a little.
+
+    Such a bin's error bar would flatten the rest. A measured value that is left above the axis
+    gets a triangle in its curve's colour, with its counts.
+    """
+    heights = [(x, wilson_interval(x.n_relayed, x.n_spikes)[1]) for x, _ in measured]
+    heights += [(x, x.efficacy) for x in predicted]
+    top = max((height[_has_enough(x)].max(initial=0) for x, height in heights), default=0)
+    if not top:
+        return
+    values = np.concatenate([x.efficacy for x, _ in heights])
+    top = 1.05 * values[values <= _MOST_STRETCH * top].max(initial=top)
+    axis.set_ylim(-0.05 * top, top)
+    for row, (curve, colour) in enumerate(measured):
+        for k in np.flatnonzero(curve.efficacy > top):
+            place, text = (centres_ms(curve)[k], top), f"{curve.n_relayed[k]:g}/{curve.n_spikes[k]}"
+            axis.plot(*place, "^", color=colour, markersize=4, clip_on=False)
+            axis.annotate(
+                text, place, (4, -8 - 8 * row), textcoords="offset points", color=colour, size=7
+            )
+
+
+def _has_enough(curve: IntervalCurve) -> Any:
+    """Which bins set the axis: all but those with under 50 spikes and under 2% of all spikes."""
+    return curve.n_spikes >= np.clip(0.02 * curve.n_spikes.sum(), 1, 50)

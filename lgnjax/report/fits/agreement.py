@@ -7,13 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
-from lgnjax.analysis.relay import IntervalCurve, wilson_interval
+from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.fitting.agreement import Agreement, ByInterval, Stretch
 from lgnjax.fitting.efficacy import RELAY_WINDOW_MS
 from lgnjax.fitting.estimates import Z_95
-from lgnjax.report.analyses.relay import centres_ms, plot_curve
+from lgnjax.report.analyses.relay import centres_ms, limit_efficacy, plot_curve
 from lgnjax.report.fits.text import score_text
 from lgnjax.report.style import COLOURS, RETINA
 from lgnjax.report.text import STANDARD_ERROR_NOTE
@@ -84,34 +83,19 @@ def key(colours: Mapping[str, str]) -> list[Line2D]:
 
 
 def draw_efficacy(axis: Axes, curves: Sequence[tuple[ByInterval, str, str]]) -> None:
-    """The recorded curve of the first fit, and each fit's prediction with its colour and name.
-
-    A bin with few spikes does not set the axis. A triangle marks one that lies above the axis.
-    """
+    """The recorded curve of the first fit, and each fit's prediction with its colour and name."""
     first = curves[0][0]
     recorded = _curve(first, first["n_recorded"])
     plot_curve(axis, recorded, fmt="o", color=RECORDED, elinewidth=0.8, zorder=3)
-    _, high = wilson_interval(recorded.n_relayed, recorded.n_spikes)
-    top = high[_has_enough(recorded)].max(initial=0)
-    for counts, colour, name in curves:
-        predicted = _curve(counts, counts["n_predicted"])
-        filled = predicted.n_spikes > 0
-        axis.plot(centres_ms(predicted)[filled], predicted.efficacy[filled], c=colour, label=name)
-        top = predicted.efficacy[_has_enough(predicted)].max(initial=top)
-    if top:
-        top *= 1.05
-        axis.set_ylim(-0.05 * top, top)
-        if (beyond_ms := centres_ms(recorded)[recorded.efficacy > top]).size:
-            axis.plot(beyond_ms, [top] * beyond_ms.size, "^", c=RECORDED, ms=4, clip_on=False)
+    predicted = [_curve(counts, counts["n_predicted"]) for counts, *_ in curves]
+    for curve, (_, colour, name) in zip(predicted, curves, strict=True):
+        filled = curve.n_spikes > 0
+        axis.plot(centres_ms(curve)[filled], curve.efficacy[filled], c=colour, label=name)
+    limit_efficacy(axis, [(recorded, RECORDED)], predicted)
 
 
 def _curve(counts: ByInterval, n_relayed: Sequence[float]) -> IntervalCurve:
     return IntervalCurve(*map(np.array, (counts["edges_ms"], counts["n_spikes"], n_relayed)))
-
-
-def _has_enough(curve: IntervalCurve) -> NDArray[np.bool_]:
-    """Which bins set the axis: all but those with under 50 spikes and under 2% of all spikes."""
-    return curve.n_spikes >= np.clip(0.02 * curve.n_spikes.sum(), 1, 50)
 
 
 def _efficacy(axis: Axes, fits: Sequence[Drawn]) -> None:

@@ -13,12 +13,12 @@ from lgnjax.fitting.saved import caveats_of, read_record, warnings_of
 from lgnjax.io.files import existing
 from lgnjax.report.fits.agreement import SCORES, Drawn, model_colour
 from lgnjax.report.fits.figures import PER_ROW, Summary, agreement_rows, check_rows, stacked
-from lgnjax.report.fits.text import LOSS_UNITS, saved_text, score_text
+from lgnjax.report.fits.text import LOSS_UNITS, saved_text, score_text, with_error
 from lgnjax.report.labels import parameter_label
 from lgnjax.report.page import HtmlTable, Page
 from lgnjax.report.papers import RELAY_STATUS, SUMMATION, cited_in, model_phrase
 from lgnjax.report.style import new_figure
-from lgnjax.report.text import STANDARD_ERROR_NOTE, as_toml, number, rounded
+from lgnjax.report.text import STANDARD_ERROR_NOTE, as_toml, number
 
 _COLOUR = model_colour(0)
 _LOSSES = {
@@ -49,8 +49,8 @@ _SIMULATED_EFFICACY = (
     f"{RELAY_WINDOW_MS:g} ms and before the next retinal spike."
 )
 _FEW_SPIKES = (
-    " Intervals with few spikes do not set the range of the efficacy axis, and a triangle marks "
-    "any such value that lies above the range."
+    " If an interval with few spikes has an efficacy far above the others, a triangle at the top "
+    "of the axis marks it, with the number relayed out of all its spikes."
 )
 
 
@@ -87,7 +87,7 @@ def _text(saved: dict[str, Any]) -> dict[str, Any]:
     facts = saved["fit"]
     model, loss = facts["model"], facts["loss"]
     scores = [
-        [text.format(unit=LOSS_UNITS.get(loss)), rounded(facts[name], facts.get(f"{name}_se"))]
+        [text.format(unit=LOSS_UNITS.get(loss)), with_error(facts, name)]
         for name, text in _SCORES.items()
         if facts.get(name) is not None
     ]

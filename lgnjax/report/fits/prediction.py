@@ -11,7 +11,7 @@ from lgnjax.data.trains import intervals_ms
 from lgnjax.fitting.agreement import busy
 from lgnjax.fitting.estimates import Z_95
 from lgnjax.fitting.prediction import Firing, Prediction
-from lgnjax.report.analyses.relay import plot_curve
+from lgnjax.report.analyses.relay import limit_efficacy, plot_curve
 from lgnjax.report.fits.agreement import RECORDED, model_colour, model_label
 from lgnjax.report.fits.text import with_error
 from lgnjax.report.style import RETINA, log_axis, new_figure
@@ -100,6 +100,8 @@ def prediction_figure(prediction: Prediction) -> Figure:
                 plot_curve(by_interval, response.by_interval, **style)
             counts, _ = np.histogram(intervals_ms(response.train), _INTERVAL_EDGES_MS)
             own.stairs(counts, _INTERVAL_EDGES_MS, lw=1.3, **style)
+        curves = [(x.by_interval, _COLOURS[side]) for side, x in sides.items() if x.by_interval]
+        limit_efficacy(by_interval, curves)
         by_interval.set(title="Efficacy by interval")
         top.legend(*own.get_legend_handles_labels(), loc="outside right center")
         own.set(title="Thalamic intervals", xlabel="interval (ms)", ylabel="intervals per bin")

@@ -44,7 +44,10 @@ def fits_text(fits: Sequence[Fit]) -> str:
 
 
 def with_error(facts: Mapping[str, Any], name: str) -> str:
-    return rounded(facts.get(name), facts.get(f"{name}_se"), nan="-")
+    value, error = facts.get(name), facts.get(f"{name}_se")
+    if name == "bits_per_spike" and value is not None and max(abs(value), error or 0) < 5e-5:
+        return "0.0000"  # a constant efficacy scores zero, but for where its search stopped
+    return rounded(value, error, nan="-")
 
 
 def score_text(summary: Mapping[str, Any]) -> str:

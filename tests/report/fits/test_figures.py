@@ -149,3 +149,11 @@ def test_a_bin_with_a_handful_of_the_spikes_does_not_set_the_axis(n_spikes, is_l
     assert 0.133 < top < 0.15 if is_left_out else top > 1  # Wilson's bound for 100 of 900 is 0.133
     marks = [line.get_xydata().tolist() for line in axis.lines if line.get_marker() == "^"]
     assert marks == [[[64, top]]] * is_left_out
+    assert [text.get_text() for text in axis.texts] == ["3/3"] * is_left_out
+
+
+def test_a_sparse_bin_a_little_above_the_others_stays_in_view():
+    counts = {"edges_ms": [2, 8, 32], "n_spikes": [10, 900], "n_recorded": [9, 630]}
+    axis = Figure().subplots()
+    draw_efficacy(axis, [(counts | {"n_predicted": [7, 630]}, "red", "model")])
+    assert 0.9 < axis.get_ylim()[1] < 1
