@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from lgnjax.report.curves import draw_average
-from lgnjax.report.style import COLOURS, new_figure
+from lgnjax.report.legend import key
+from lgnjax.report.style import COLOURS, new_figure, ordered_colours
 
 Pairs = Sequence[Mapping[str, Any]]
 
@@ -39,7 +40,7 @@ def summation_figure(pairs: Pairs) -> Figure | None:
         _scatter(noise, pairs, "peak_efficacy", "v_noise")
         noise.set(title="Noise against peak efficacy", xlabel="efficacy after 4 to 6 ms")
         _regression(noise, pairs, "peak_efficacy", "v_noise")
-        noise.set_ylabel("fitted noise (threshold = 1)")
+        noise.set_ylabel("fitted noise (× threshold)")
         _scatter(frequency, pairs, "pre_preferred_hz", "post_preferred_hz")
         _equal(frequency, "Preferred frequency", "retina", "thalamus", "Hz")
         _scatter(depression, pairs, "depression", "depression_gain_percent")
@@ -59,7 +60,7 @@ def bursts_figure(pairs: Pairs) -> Figure | None:
     with new_figure(10, 7) as figure:
         rows = zip(figure.subplots(2, 2), ("", "normalized_"), ("Raw", "Normalised"), strict=True)
         for (averages, ratios), prefix, kind in rows:
-            for cell, colour in zip(shown, COLOURS[1:], strict=False):
+            for cell, colour in zip(shown, ordered_colours(len(shown)), strict=True):
                 name = f"{cell['burst_percentage']:.1f}% in bursts"
                 draw_average(averages, cell, f"{prefix}bta", colour, name)
             averages.set_title(f"{kind} burst-triggered average ± standard error")
@@ -68,7 +69,7 @@ def bursts_figure(pairs: Pairs) -> Figure | None:
             ratios.set_ylabel("area above the mean / area below")
             _regression(ratios, cells, "burst_percentage", f"{prefix}ei_ratio")
         title = f"the least, the middle and the most bursty of {len(cells)} cells"
-        legend_below(figure, averages, title)
+        _legend_below(figure, averages, title)
         return figure
 
 
@@ -105,11 +106,11 @@ def recoding_figure(pairs: Pairs) -> Figure | None:
             for model, (text, colour) in _MODELS.items():
                 _scatter(axes, pairs, f"post_{name}", f"{model}_{name}", color=colour, label=text)
             _equal(axes, title, "recorded thalamic cell", "model", unit)
-        legend_below(figure, curves[0], more=[models[0]])
+        _legend_below(figure, curves[0], more=[models[0]])
         return figure
 
 
-def legend_below(
+def _legend_below(
     figure: Figure, axes: Axes, title: str | None = None, more: Sequence[Axes] = ()
 ) -> None:
     """One legend under all panels, for the labelled curves of `axes` and of `more`."""
@@ -135,7 +136,7 @@ def _regression(axes: Axes, pairs: Pairs, x: str, y: str) -> None:
     points = points[:, np.isfinite(points).all(axis=0)]
     if points.shape[1] >= _LEAST_IN_MEAN and np.ptp(points, axis=1).all():
         ends = np.array([points[0].min(), points[0].max()])
-        text = f"r = {np.corrcoef(points)[0, 1]:.2f}, n = {points.shape[1]}"
+        text = f"r = {np.corrcoef(points)[0, 1]:.2f}, n = {points.shape[1]}".replace("-", "−")
         axes.plot(ends, np.polyval(np.polyfit(points[0], points[1], 1), ends), c="0.5")
         axes.set_title(f"{axes.get_title('left')}: {text}")
 
@@ -150,6 +151,7 @@ def _synergies(axes: Axes, pairs: Pairs, name: str, title: str, unit: str) -> No
         resampled.append(np.interp(_INTERSPIKE_MS, times_ms, curve, np.nan, np.nan))
     table = np.ma.masked_invalid(resampled)
     mean = np.where(table.count(axis=0) >= _LEAST_IN_MEAN, table.mean(axis=0).filled(), np.nan)
+    key(axes, "one pair", color="0.75", linewidth=0.7)
     axes.plot(_INTERSPIKE_MS, mean, "o-", color=COLOURS[1], linewidth=2, label="mean over pairs")
     axes.axhline(0, color="black", linewidth=0.5)
     axes.set(title=title, xlabel="interspike time (ms)", xlim=(0, _LONGEST_MS))

@@ -1,14 +1,17 @@
 """One legend for a whole figure, below its panels."""
 
+import re
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.container import Container, ErrorbarContainer
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 STANDARD_ERROR = "± 1 standard error"
 _LETTER_IN, _HANDLE_IN = 0.068, 0.65  # generous widths, since measuring text is slow
+_SETTING = re.compile(r"([^=,]+) = (−?[\d.]+(?:e[+-]\d+)?) ?([^=,()]*)")  # words, value and unit
 
 
 def add_legend(figure: Figure, errors: str = STANDARD_ERROR) -> None:
@@ -23,6 +26,7 @@ def add_legend(figure: Figure, errors: str = STANDARD_ERROR) -> None:
     entries: dict[str, Any] = {}
     for handle, text in pairs:
         entries.setdefault(text, handle[0] if isinstance(handle, ErrorbarContainer) else handle)
+    entries = _with_heading(entries)
     if errors and (axes := next(filter(_has_error_bars, figure.axes), None)):
         entries[errors] = key(axes, "", marker="|", markersize=10, linestyle="", color="black")
     if not entries:
@@ -41,6 +45,20 @@ def add_legend(figure: Figure, errors: str = STANDARD_ERROR) -> None:
 def key(axes: Axes, text: str, **style: Any) -> Any:
     """An entry for a mark or a line style that several curves share."""
     return axes.plot([], [], label=text, scalex=False, scaley=False, **style)[0]
+
+
+def _with_heading(entries: dict[str, Any]) -> dict[str, Any]:
+    """Where several entries are values of one parameter, name the parameter once, before them."""
+    settings = {text: found for text in entries if (found := _SETTING.fullmatch(text))}
+    parameters = {(found[1], found[3]) for found in settings.values()}
+    if len(parameters) != 1 or not 1 < len(settings) == sum(" = " in text for text in entries):
+        return entries
+    words, unit = parameters.pop()
+    return {
+        f"{words} ({unit}):" if unit else f"{words}:": Line2D([], [], linestyle=""),
+        **{found[2]: entries[text] for text, found in settings.items()},
+        **{text: handle for text, handle in entries.items() if text not in settings},
+    }
 
 
 def _is_series(handle: Any) -> bool:

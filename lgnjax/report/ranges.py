@@ -7,17 +7,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lgnjax.report.across_pairs import legend_below
 from lgnjax.report.labels import axis_label, setting_label, value_label
+from lgnjax.report.legend import add_legend, key
 from lgnjax.report.papers import BURST_PERCENTAGES
-from lgnjax.report.style import colours, new_figure
+from lgnjax.report.points import is_number
+from lgnjax.report.style import INK, heading, new_figure, ordered_colours, series_colours
 
 _PAPER_RATE_HZ = (9, 12)
 _PRINTED_THRESHOLD_MV = -45
-_PRINTED = "Grey line: the threshold that the paper prints."
+_PRINTED = "the threshold that the paper prints"
 _GUIDE: Any = {"color": "0.7", "linewidth": 0.8, "zorder": 0}
 _MOST_PANELS = 4
-_CELLS = {"IFB": "with bursts", "IF": "without bursts"}
 _FIELDS = {"balanced": "balanced receptive field", "sustained": "sustained receptive field"}
 
 
@@ -38,13 +38,13 @@ def gain_figure(result: xr.Dataset) -> Figure:
             if text != "control":
                 sd = np.hypot(case[f"{name}_sd"], control[f"{name}_sd"])
                 change.errorbar(case["gain"], case[name] - control[name], sd, fmt="o-", c=colour)
-        total.set_title("Total information ± standard error")
+        total.set_title("Total information")
         change.axhline(0, **_GUIDE)
         change.set(title="Minus control (below zero in the paper)", xlabel=total.get_xlabel())
         change.set_ylabel("difference in total information (bit/s)")
         rate.axhspan(*_PAPER_RATE_HZ, color="0.92", zorder=0, label="the paper's rate for control")
         rate.set_title("Firing rate")
-        legend_below(figure, total, more=[rate])
+        add_legend(figure)
         return figure
 
 
@@ -64,10 +64,12 @@ def burst_threshold_figure(result: xr.Dataset) -> Figure:
             share.set_title(", ".join(filter(None, ("Spikes in bursts", field))))
             size.set_title(", ".join(filter(None, ("Size of a burst", field))))
             for axes in (share, size):
-                axes.axvline(_PRINTED_THRESHOLD_MV, **_GUIDE)
+                axes.axvline(_PRINTED_THRESHOLD_MV, label=_PRINTED, **_GUIDE)
                 axes.label_outer()
-        legend_below(figure, columns[0, 0])
-        _head(figure, f"Dashed: the paper's percentages. {_PRINTED}", len(cases), n_cases, "cases")
+        if np.isin(result["v_rest_mv"], list(BURST_PERCENTAGES)).any():
+            key(columns[0, 0], "the paper's percentage", color=INK, linestyle="--", linewidth=0.8)
+        _say_part(figure, len(cases), n_cases, "cases")
+        add_legend(figure)
         return figure
 
 
@@ -81,14 +83,12 @@ def detection_threshold_figure(result: xr.Dataset) -> Figure:
         for panels, (rest, row, _) in zip(grid, rows, strict=True):
             for axes, (sequence, panel, _) in zip(panels, _along(row, "sequence"), strict=True):
                 for text, case, colour in _along(panel, "case"):
-                    style = {"color": colour, "label": _CELLS.get(text, text)}
-                    _curve(axes, case, "v_threshold_mv", "roc_area", **style)
-                axes.axvline(_PRINTED_THRESHOLD_MV, **_GUIDE)
+                    _curve(axes, case, "v_threshold_mv", "roc_area", color=colour, label=text)
+                axes.axvline(_PRINTED_THRESHOLD_MV, label=_PRINTED, **_GUIDE)
                 axes.set(title=f"{sequence}, {rest}", ylabel="ROC area", ylim=(0.47, 1))
                 axes.label_outer()
-        legend_below(figure, grid[0, 0])
-        title = f"ROC area ± standard error. {_PRINTED}"
-        _head(figure, title, len(rows), n_rows, "resting potentials")
+        _say_part(figure, len(rows), n_rows, "resting potentials")
+        add_legend(figure)
         return figure
 
 
@@ -121,19 +121,20 @@ def population_figure(result: xr.Dataset) -> Figure:
         ):
             axes.axhline(1, **_GUIDE)
             axes.set(title=title, xlabel=x_label, ylabel="sharpening index")
-        bursts.set_title("Burst rate ± standard error")
+        bursts.set_title("Burst rate")
         tuning.axhline(0, **_GUIDE)
         tuning.set(title="Tuning of bursts", xlabel=rate, ylabel="DSi of bursts − DSi of spikes")
-        legend_below(figure, counted)
-        figure.suptitle("Synthetic input", x=0.005, ha="left", fontweight="bold")
+        heading(figure, "Synthetic input")
+        add_legend(figure)
         return figure
 
 
 def _along(result: xr.Dataset, dimension: str) -> list[tuple[str, xr.Dataset, Any]]:
     """Each slice along a dimension with its label and colour, or the whole if it was not swept."""
     if dimension not in result.dims:
-        return [("", result, colours(1)[0])]
+        return [("", result, INK)]
     label = value_label if dimension == "sequence" else setting_label
+    colours = ordered_colours if is_number(result[dimension]) else series_colours
     slices = [result.isel({dimension: k}) for k in range(result.sizes[dimension])]
     return [
         (label(each[dimension]), each, colour)
@@ -141,9 +142,8 @@ def _along(result: xr.Dataset, dimension: str) -> list[tuple[str, xr.Dataset, An
     ]
 
 
-def _head(figure: Figure, title: str, n_shown: int, n_swept: int, what: str) -> None:
-    part = f" Showing {n_shown} of {n_swept} {what}." if n_shown < n_swept else ""
-    figure.suptitle(title + part, x=0.005, ha="left", fontsize=10)
+def _say_part(figure: Figure, n_shown: int, n_swept: int, what: str) -> None:
+    heading(figure, f"Showing {n_shown} of {n_swept} {what}" if n_shown < n_swept else "")
 
 
 def _curve(axes: Axes, line: xr.Dataset, x: str, name: str, **style: Any) -> None:

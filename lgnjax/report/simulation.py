@@ -43,8 +43,11 @@ def simulation_figure(simulation: Simulation) -> Figure:
     n_rows = len(traces) + (simulation.spikes is not None) + (simulation.psth_hz is not None)
     if not n_rows:
         return _counts_figure(simulation)
-    with new_figure(10, 0.8 + 1.8 * n_rows) as figure:
-        rows = figure.subplots(n_rows, sharex=True, squeeze=False)[:, 0]
+    heights = [1.8] * n_rows
+    if simulation.spikes is not None and n_rows > 1:  # a few trains need little room
+        heights[0] = min(1.8, 0.3 + 0.15 * len(shown) * n_trials + 0.9 * (n_trials > 1))
+    with new_figure(10, 0.8 + sum(heights)) as figure:
+        rows = figure.subplots(n_rows, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         panels = iter(rows)
         if simulation.spikes is not None:
             axes, n_rastered = next(panels), min(n_trials, _MOST_TRIALS)

@@ -29,7 +29,9 @@ def test_the_summation_figure(panels):
         panel(title).has_curve(*([*table[name], np.nan] for name in names))
     line = linregress(table["peak_efficacy"], table["v_noise"])
     ends = np.sort(table["peak_efficacy"])[[0, -1]]
-    panel(f"r = {line.rvalue:.2f}, n = 4").has_curve(ends, line.intercept + line.slope * ends)
+    panel(f"r = {line.rvalue:.2f}, n = 4".replace("-", "−")).has_curve(
+        ends, line.intercept + line.slope * ends
+    )
 
 
 def test_the_bursts_figure(panels):

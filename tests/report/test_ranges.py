@@ -1,6 +1,7 @@
 import numpy as np
 
 from lgnjax import plot
+from lgnjax.report.style import SERIES
 
 
 def test_the_gain_figure_shows_each_case_against_control(small_sweep, panels):
@@ -8,8 +9,8 @@ def test_the_gain_figure_shows_each_case_against_control(small_sweep, panels):
     result = small_sweep("information-gain", small)
     panel, name = panels(plot(result)), "total_information_bits_per_s"
     control, *others = (result.sortby("gain").sel(case=x) for x in result.case.values)
-    for case in (control, *others):
-        panel("Total").has_variable(case, name, "gain")
+    for case, colour in zip((control, *others), SERIES, strict=False):  # as in `information`
+        panel("Total").has_curve(case.gain, case[name], case[f"{name}_sd"], colour=colour)
         panel("Firing rate").has_variable(case, "rate_hz", "gain")
     for case in others:
         sd = np.sqrt(case[f"{name}_sd"] ** 2 + control[f"{name}_sd"] ** 2)
@@ -37,7 +38,7 @@ def test_the_detection_figure_has_a_panel_for_each_sequence_and_potential(small_
     panel = panels(plot(result))
     for sequence in result.sequence.values:
         for v_rest_mv in (-67, -50):
-            for case, label in (("ifb", "with bursts"), ("if", "without bursts")):
+            for case, label in (("ifb", "IFB (with bursts)"), ("if", "IF (without bursts)")):
                 line = result.sel(case=case, sequence=sequence, v_rest_mv=v_rest_mv)
                 shown = panel(f"{sequence}, resting potential = −{-v_rest_mv} mV")
                 shown.has_curve(line.v_threshold_mv, line.roc_area, label=label)
@@ -56,5 +57,5 @@ def test_the_population_figure_counts_implausible_cells_as_zero(small_sweep, pan
         panel("Each cell").has_curve(cells.g_exc_us, index[1])
         panel("by firing rate").has_curve([10, 40], best, label=label)
         panel("by burst rate").has_curve(inputs.burst_rate_hz, best, label=label)
-        panel("Burst rate ±").has_variable(inputs, "burst_rate_hz", "input_rate_hz")
+        panel("Burst rate").has_variable(inputs, "burst_rate_hz", "input_rate_hz")
         panel("Tuning").has_curve([10, 40], inputs.dsi_burst - inputs.dsi_pre, label=label)

@@ -134,7 +134,7 @@ def _overview(result: xr.Dataset) -> Figure:
         top.align_ylabels()
 
         for axes, name in zip(bottom.subplots(1, len(names), squeeze=False)[0], names, strict=True):
-            _measure(axes, view, name)
+            (_measure if view.x else _bars)(axes, view, name)
         add_legend(figure)
         return figure
 
@@ -169,6 +169,18 @@ def _measure(axes: Axes, view: View, name: str) -> None:
         axes.plot(x, pre.values.ravel(), "_", color=RETINA, ms=12, mew=1.5, label="retina")
     axes.update_datalim([(axes.dataLim.x0, 0)], updatex=False)
     axes.autoscale_view(scalex=False)
+
+
+def _bars(axes: Axes, view: View, name: str) -> None:
+    """Where nothing is swept: the retina's value, if it has one, beside the relay cell's."""
+    point = view.plane
+    for x, (variable, colour) in enumerate([(f"pre_{name}", RETINA), (name, INK)]):
+        if variable in point:
+            sd = np.nan_to_num(point.get(f"{variable}_sd", 0.0))
+            axes.bar(x, point[variable].item(), 0.5, color=colour, yerr=sd)
+    axes.set_xticks([0, 1], ["retina", "relay cell"])
+    axes.set(title=_MEASURES[name], ylabel=axis_label(point[name]))
+    axes.set_xlim(-0.6 if f"pre_{name}" in point else 0.2, 1.6 if f"pre_{name}" in point else 1.8)
 
 
 def _is_shared(result: xr.Dataset, name: str) -> bool:

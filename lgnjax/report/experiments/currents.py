@@ -48,5 +48,7 @@ def _case(figure: SubFigure, name: list[str], result: xr.Dataset) -> None:
     curves = (point[key] for key in ("scale_ms", "deflection_curve", "deflection_curve_sd"))
     draw_deflection(axes["curve"], *curves)
     draw_variable(axes["map"], view, "deflection_index")
+    if not view.is_map:
+        axes["map"].axhline(0, color="0.7", linewidth=0.7, zorder=0)
     axes["curve"].set_title("Deflection index of the example")
     axes["map"].set_title("Negative: inward events dominate")

@@ -16,7 +16,12 @@ from lgnjax.report.view import View
 _SUMMARIES = (
     ("gained", "gained_bits_per_spike", "About the gained feature", "information (bits per spike)"),
     ("joint", "bits_per_spike", "About the joint space", "information (bits per spike)"),
-    ("extent", "gained_temporal_extent_ms", "Temporal extent of the gained feature", "extent (ms)"),
+    (
+        "extent",
+        "gained_temporal_extent_ms",
+        "Temporal extent of a significant gained feature",
+        "extent (ms)",
+    ),
 )
 
 

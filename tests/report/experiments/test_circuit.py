@@ -44,3 +44,11 @@ def test_a_retina_that_differs_between_points_has_a_mark_at_each(small_sweep, pa
     panel = panels(plot(result))
     for name in "rate_hz", "total_information_bits_per_s":
         panel.of(result[name]).has_curve([0, 1], result[f"pre_{name}"], label="retina")
+
+
+def test_a_single_point_has_a_bar_for_the_retina_and_one_for_the_relay_cell(small_sweep, panels):
+    result = small_sweep("circuit", {"trials": 128, "duration_s": 0.5})
+    panel = panels(plot(result))
+    for title, names in ("Rate", ["pre_rate_hz", "rate_hz"]), ("Efficacy", ["efficacy"]):
+        heights = [bar.get_height() for bar in panel(title).axes.patches]
+        assert heights == [result[name].item() for name in names]

@@ -16,7 +16,8 @@ def test_each_column_shows_its_own_sequence(small_sweep, panels):
         for level, case in enumerate(("ifb", "if")):
             line = column.sel(case=case)
             areas = line.v_rest_mv, line.roc_area, line.roc_area_sd
-            colour = panels(bottom)("ROC area").has_curve(*areas, label=case.upper()).get_color()
+            label = {"ifb": "IFB (with bursts)", "if": "IF (without bursts)"}[case]
+            colour = panels(bottom)("ROC area").has_curve(*areas, label=label).get_color()
             for v_mv, (voltage, counts, roc) in ((-67, examples[:3]), (-50, examples[3:])):
                 point = line.sel(v_rest_mv=v_mv)
                 assert voltage.title == f"resting potential = −{-v_mv} mV"

@@ -20,7 +20,7 @@ def test_the_figure_shows_the_retina_and_each_point(small_sweep, panels):
     ]
     for label, point, prefix, feature in curves:
         course = point[f"{feature}_time_course"].dropna("lag_ms")
-        colour = panel("significant").has_curve(course.lag_ms, course, label=label).get_color()
+        colour = panel("Presynaptic").has_curve(course.lag_ms, course, label=label).get_color()
         bits = point[f"{prefix}polar_bits_per_spike"].clip(0).values
         angles = np.linspace(0, 2 * np.pi, 2 * bits.size + 1)
         panel("by direction").has_curve(angles, np.resize(bits, angles.size), colour=colour)
