@@ -24,7 +24,7 @@ def currents(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="One trace per cell: ABF, NWB, NumPy, MATLAB or a table of time_s,current_pa.",
         ),
     ],

@@ -18,7 +18,7 @@ def fit(
     arguments: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="Recordings, or folders of recordings, each with a pair of these names.",
         ),
     ],

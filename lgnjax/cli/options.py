@@ -22,7 +22,9 @@ RecordingFile = Annotated[
 TimeUnit = Annotated[
     str | None,
     typer.Option(
-        "--time-unit", metavar="UNIT", help="The unit of the file's times: s, ms, us or samples."
+        "--time-unit",
+        metavar="UNIT",
+        help="The unit of the file's times: s, ms, us, ns, min, h or samples.",
     ),
 ]
 SampleRateHz = Annotated[

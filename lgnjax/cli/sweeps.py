@@ -70,8 +70,9 @@ def run(
 ) -> None:
     """Run a sweep; store its result, and a figure beside it.
 
-    The same command resumes a run that was stopped or killed. A sweep with more points or more
-    trials reuses what is stored.
+    The same command resumes a run that was stopped or killed.
+
+    A sweep with more points or more trials reuses what is stored.
     """
     import_quickly("lgnjax.sweep.runner")
     from lgnjax.sweep import runner
