@@ -103,4 +103,4 @@ def test_one_legend_names_the_curves_the_flags_and_the_error_bars():
     (legend,) = plot(result).findobj(Legend)
     names = ["y:", "5", "6", "bad point", "± 1 standard error"]
     assert [x.get_text() for x in legend.texts] == names
-    assert len(plot(result.drop_vars("score_sd")).legends[0].texts) == 3
+    assert len(plot(result.drop_vars("score_sd")).legends[0].texts) == len(names) - 1
