@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.container import Container, ErrorbarContainer
 from matplotlib.figure import Figure
@@ -31,15 +30,18 @@ def add_legend(figure: Figure, errors: str = STANDARD_ERROR) -> None:
         entries[errors] = key(axes, "", marker="|", markersize=10, linestyle="", color="black")
     if not entries:
         return
-    widths = [_HANDLE_IN + _LETTER_IN * len(text) for text in entries]
+    texts = list(entries)
+    widths = [_HANDLE_IN + _LETTER_IN * len(text) for text in texts]
     n_columns = next(
         n
         for n in (-(-len(widths) // n_rows) for n_rows in range(1, len(widths) + 1))
-        if n == 1 or sum(map(max, np.array_split(widths, n))) <= figure.get_figwidth()
+        if n == 1 or sum(max(widths[k::n]) for k in range(n)) <= figure.get_figwidth()
     )
     width, height = figure.get_size_inches()
-    figure.set_size_inches(max(width, *widths), height + 0.19 * -(-len(entries) // n_columns))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=n_columns)
+    figure.set_size_inches(max(width, *widths), height + 0.19 * -(-len(texts) // n_columns))
+    # Matplotlib fills one column after another, but a reader goes along the rows.
+    texts = [text for k in range(n_columns) for text in texts[k::n_columns]]
+    figure.legend([entries[x] for x in texts], texts, loc="outside lower center", ncols=n_columns)
 
 
 def key(axes: Axes, text: str, **style: Any) -> Any:
