@@ -1,5 +1,8 @@
 """Bursts and detection."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import xarray as xr
 
 from lgnjax.report.across_pairs import bursts_figure
@@ -94,6 +97,20 @@ def _help(sequence: str, v_rest_mv: float) -> Claim:
     )
 
 
+def _at_every_snr(text: str, trend: Callable[[xr.Dataset], Value]) -> Claim:
+    """The paper says that its trends hold at all of its ratios, so the least clear one decides."""
+
+    def least(result: xr.Dataset) -> Value:
+        found = [
+            replace(trend(result.sel(snr=snr)), basis=f"least clear at a ratio of {snr:g}")
+            for snr in result["snr"].values
+        ]
+        return min(found, key=lambda x: (x.is_known, x.value - 2 * x.sd))
+
+    text = f"At every signal-to-noise ratio from 0.25 to 4, {text}"
+    return Claim(text, HIGHER, "detection-snr", least, _FRONT_END, CALIBRATED)
+
+
 def _change(result: xr.Dataset, name: str) -> Value:
     return at(result, name, v_rest_mv=-60) - at(result, name, v_rest_mv=-65)
 
@@ -103,6 +120,9 @@ _SWEEPS = {
         "detection",
         {"trials": 2048, "grid.model.v_rest_mv": [-75.0, -71.0, -67.0, -63.0, -60.0, -55.0, -50.0]},
         "After the paper's figures 3 to 5C.",
+    ),
+    "detection-snr": Sweep(
+        "detection-snr", {"trials": 1024}, "Detection over the paper's range of noise."
     ),
     "detection-gain": Sweep("detection-gain", {"trials": 1024}, "After the paper's figure 5D."),
     "movie": Sweep(
@@ -154,8 +174,20 @@ _CLAIMS: list[Claim | Untestable] = [
         LOWER,
         "detection",
         lambda x: _area_gain(x, "biphasic", -50) - _area_gain(x, "biphasic", -60),
-        f"{_FRONT_END} At -50 mV the dark phase alone gives a rebound burst.",
+        f"{_FRONT_END} At -50 mV a dark sequence alone is detected well.",
         CALIBRATED,
+    ),
+    _at_every_snr(
+        "bursts help more with the excitatory sequence at -67 than at -50 mV: difference in gain.",
+        lambda x: _area_gain(x, "excitatory", -67) - _area_gain(x, "excitatory", -50),
+    ),
+    _at_every_snr(
+        "bursts help more with the inhibitory sequence at -50 than at -67 mV: difference in gain.",
+        lambda x: _area_gain(x, "inhibitory", -50) - _area_gain(x, "inhibitory", -67),
+    ),
+    _at_every_snr(
+        "bursts help with the biphasic sequence at -60 mV: gain in ROC area.",
+        lambda x: _area_gain(x, "biphasic", -60),
     ),
     Claim(
         "More gain cannot stand in for bursts: best ROC area at any gain, with bursts minus "

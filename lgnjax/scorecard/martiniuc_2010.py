@@ -32,7 +32,7 @@ from lgnjax.scorecard.martiniuc_2010_cells import (
     STEP_US,
 )
 
-_SYNAPSE = "sharpening-synapse"
+_SYNAPSE, _CONVERGENCE = "sharpening-synapse", "sharpening-convergence"
 
 
 def _weakest(result: xr.Dataset, **labels: Any) -> Value:
@@ -121,6 +121,14 @@ _SWEEPS = {
     "sharpening-interval": Sweep(
         "sharpening-interval", caption="After the paper's figures 7c and 7d."
     ),
+    # In sharpening-two-inputs, a second cell with no synapse still counts in the transfer ratio.
+    _CONVERGENCE: Sweep(
+        {
+            "experiment": "sharpening",
+            "cases": {"one_input": {}, "two_inputs": {"preferred_2_deg": 90.0, "align": True}},
+            "grid": {"model": {"g_exc_us": [round(k * STEP_US, 2) for k in range(1, 13)]}},
+        }
+    ),
     "sharpening-two-inputs": Sweep(
         "sharpening-two-inputs",
         {"grid.model.g_exc_us": [0.04, 0.08], "grid.model.g_exc_2_us": [0.04, 0.08]},
@@ -179,6 +187,16 @@ _CLAIMS: list[Claim | Untestable] = [
     _interval(200, 0.49, 1.06),
     _interval(5, 0.72, 1.06),
     _interval(200, 0.72, 1.04),
+    Claim(
+        "Two inputs sharpen at weaker synapses than one: change in the weakest that sharpens, in "
+        "µS.",
+        LOWER,
+        _CONVERGENCE,
+        lambda x: _weakest(x, case="two_inputs") - _weakest(x, case="one_input"),
+        "The two synapses are equal, and the transfer ratio counts the spikes of both cells, which "
+        "is our choice. The rule cannot tell a shift of one step of the grid from none.",
+        CHOSEN,
+    ),
     Claim(
         "Two inputs of opposite preference sharpen less than two alike: difference in index at "
         "0.04 µS.",

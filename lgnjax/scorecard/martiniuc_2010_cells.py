@@ -178,7 +178,8 @@ CELL_CLAIMS = [
         "Highest sharpening index of Poisson trains.",
         within_sd(1.39, 0.22),
         lambda x: _best(x).sel(case="poisson"),
-        "These trains take only the tuning curve of our ON-OFF cells.",
+        "The index rises with the firing rates, which are our choice. At 60 Hz it is too high.",
+        CHOSEN,
     ),
     _of_cells(
         "Mean sharpening index of Poisson trains with a dead time of 5 ms, at 0.08 µS.",

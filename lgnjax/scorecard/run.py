@@ -42,7 +42,8 @@ def reproduce(
     Args:
         output: The folder for ``index.html``, its figures, ``scorecard.json`` and the sweeps'
             results. Sweeps and analyses of pairs that it holds already are not run again.
-        quick: Use shorter trials and coarser grids.
+        quick: Use shorter trials and coarser grids, and analyse the recorded pairs in 3 × 3 pixels
+            in place of 5 × 5.
         data: A folder with ``pairs/`` and ``awake/``, for the claims that real pairs can test.
         force: Compute everything anew, and replace files even if lgnjax did not write them.
         progress: Show progress on stderr.

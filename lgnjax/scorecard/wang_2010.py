@@ -176,6 +176,7 @@ _CLAIMS = [
         PAIRS,
         over_pairs("width_rise_octaves"),
         "Our small window leaves little room for a change.",
+        CHOSEN,
     ),
     Claim(
         "Close retinal spikes are synergistic in the joint space: synergy up to 30 ms, in %.",
@@ -183,6 +184,7 @@ _CLAIMS = [
         PAIRS,
         over_pairs("pre_synergy_percent"),
         _SHORT,
+        CHOSEN,
     ),
     Claim(
         "Pairs of retinal spikes carry the gained feature: synergy up to 30 ms, in bits.",
@@ -198,6 +200,7 @@ _CLAIMS = [
         PAIRS,
         over_pairs("pre_presynaptic_synergy_bits"),
         _SHORT,
+        CHOSEN,
     ),
     Claim(
         "Retinal spikes have no synergy for an irrelevant feature: synergy up to 30 ms, in bits.",

@@ -165,6 +165,17 @@ def test_lesica_2006():
     by_threshold = evidence["detection-threshold"]["roc_area"]
     helps = (by_threshold.sel(case="ifb") - by_threshold.sel(case="if")).sel
     worst = evidence["movie-threshold"]["burst_percentage"].sel(case="balanced", v_rest_mv=-65) - 45
+    by_snr = evidence["detection-snr"]
+
+    def least_clear(sequence, weights):
+        weight = xr.DataArray([1, -1], {"case": ["ifb", "if"]}) * xr.DataArray(
+            list(weights.values()), {"v_rest_mv": list(weights)}
+        )
+        points = by_snr.sel(sequence=sequence)
+        value = (weight * points["roc_area"]).sum(weight.dims)
+        variance = ((weight * points["roc_area_sd"]) ** 2).sum(weight.dims)
+        return value.sel(snr=(value - 2 * variance**0.5).idxmin())
+
     check(
         lesica_2006,
         ("excitatory sequence at -67 mV, with ", area["ifb", "excitatory", -67], (0.8, 0.058)),
@@ -177,6 +188,9 @@ def test_lesica_2006():
         ("inhibitory sequence at -50 mV", helps(sequence="inhibitory", v_rest_mv=-50), UP),
         ("biphasic sequence at -60 mV", helps(sequence="biphasic", v_rest_mv=-60), UP),
         ("from -60 to -50 mV", gain.loc["biphasic", -50] - gain.loc["biphasic", -60], DOWN),
+        ("excitatory sequence at -67 than", least_clear("excitatory", {-67: 1, -50: -1}), UP),
+        ("inhibitory sequence at -50 than", least_clear("inhibitory", {-50: 1, -67: -1}), UP),
+        ("4, bursts help with the biphasic", least_clear("biphasic", {-60: 1}), UP),
         ("with bursts minus without", best["ifb"] - best["if"], UP),
         ("at -65 mV", share[-65], (45, 8)),
         ("at -63 mV", share[-63], (23, 8)),
@@ -222,6 +236,9 @@ def test_martiniuc_2010():
     slower = weakest(dead, poisson_dead_time_ms=20) - weakest(dead, poisson_dead_time_ms=2)
     inhibited, control = (
         weakest(evidence["sharpening-synapse"], case=x) for x in ("inhibition", "control")
+    )
+    alone, joined = (
+        weakest(evidence["sharpening-convergence"], case=x) for x in ("one_input", "two_inputs")
     )
     change = (synapse(g_exc_us=0.05) - synapse(g_exc_us=0.05, case="control")).loc
     check(
@@ -269,6 +286,7 @@ def test_martiniuc_2010():
         ("200 ms, with an input DSi of 0.49", interval(tau_ms=200, input_dsi=0.49), (1.06, 0.1)),
         ("5 ms, with an input DSi of 0.72", interval(tau_ms=5, input_dsi=0.72), (1.06, 0.1)),
         ("200 ms, with an input DSi of 0.72", interval(tau_ms=200, input_dsi=0.72), (1.04, 0.1)),
+        ("weaker synapses than one", joined - alone, DOWN),
         ("opposite preference", opposed, DOWN),
         ("excess over 0.7", strong["transfer_ratio"].loc["same"] - 0.7, UP),
     )

@@ -22,6 +22,7 @@ DIFFER = [
     "The output that the bursts of ON-OFF cells cause at 0.06 µS is better tuned than all out",
     "A stronger synapse lowers the burst efficacy of ON-OFF cells",
     "A Poisson train with a dead time of 5 ms still bursts",
+    "Two inputs sharpen at weaker synapses than one",
     "With two inputs of 0.08 µS the transfer ratio is implausibly high",
 ]
 HOLD_ONLY_AT = {
@@ -31,16 +32,16 @@ HOLD_ONLY_AT = {
     "Bursts per second of a Poisson train with a dead time of 2 ms.": [25.0, 30.0, 40.0],
 }
 COUNTS = {
-    "agrees": 66,
-    "differs": 17,
+    "agrees": 69,
+    "differs": 18,
     "not_testable": 45,
-    "agrees_independent": 8,
-    "agrees_calibrated": 33,
-    "agrees_chosen_value": 15,
+    "agrees_independent": 7,
+    "agrees_calibrated": 36,
+    "agrees_chosen_value": 16,
     "agrees_by_construction": 10,
     "differs_independent": 4,
     "differs_calibrated": 7,
-    "differs_chosen_value": 4,
+    "differs_chosen_value": 5,
     "differs_by_construction": 2,
 }
 
