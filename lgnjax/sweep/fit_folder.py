@@ -53,6 +53,7 @@ class FitFolder:
     def __init__(self, path: Path, recordings: Sequence[Path], force: bool) -> None:
         self.path, self._recordings, self._force = path, recordings, force
         self._names = _distinct_names(recordings)
+        self.has_lost_a_fit = False
         check_output(path / TABLE, recordings, force=force)
 
     def file_of(self, outcome: Outcome) -> Path:
@@ -71,6 +72,10 @@ class FitFolder:
 
     def save(self, outcome: Outcome, record: dict[str, Any]) -> None:
         write_record(record, self.file_of(outcome))
+
+    def remove(self, outcome: Outcome) -> None:
+        self.file_of(outcome).unlink()
+        self.has_lost_a_fit = True
 
     def write_table(self, outcomes: Sequence[Outcome]) -> None:
         rows = [self._row(each) for each in outcomes]

@@ -207,7 +207,7 @@ def _outcomes(
         notes(progress)(f"{n_kept} of the {len(outcomes)} fits are saved already, and are kept.")
 
     def keep_table() -> None:
-        if folder and any(each.summary for each in outcomes):
+        if folder and (folder.has_lost_a_fit or any(each.summary for each in outcomes)):
             folder.write_table(outcomes)
 
     keep_table()
@@ -244,7 +244,7 @@ def _work_on(
                 continue
             sources[n] = source
             if folder and record:
-                _retire(folder.file_of(outcome), record, source)
+                _retire(folder, outcome, record, source)
         pair = files.read(path) if sources else None
     except InputError as error:
         for outcome in outcomes:
@@ -266,11 +266,14 @@ def _source(files: PairFiles, path: Path, contents: str, recipe: Recipe) -> dict
     return as_stored(source | settings)
 
 
-def _retire(file: Path, record: Mapping[str, Any], source: Mapping[str, Any]) -> None:
+def _retire(
+    folder: FitFolder, outcome: Outcome, record: Mapping[str, Any], source: Mapping[str, Any]
+) -> None:
     """Remove the fit of a recording that has changed. One with other settings is only replaced."""
+    file = folder.file_of(outcome)
     if (then := record.get("source") or {}).get("sha256") != source["sha256"]:
         warn(f"{source['file']} has changed since {file} was saved, so it is fitted anew.")
-        file.unlink()
+        folder.remove(outcome)
     elif then != source:
         warn(f"{file.parent} holds fits with other settings. Each is replaced as it is refitted.")
 

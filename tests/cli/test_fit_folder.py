@@ -132,6 +132,16 @@ def test_no_stale_fit_is_kept(cli, fitted):
     assert [x.name for x in Path("out").glob("*.json")] == ["b.null.json"]
 
 
+def test_the_table_lists_no_removed_fit_even_if_nothing_can_be_fitted(cli):
+    cli(*COMMAND)
+    assert cli(*COMMAND, "--pre", "retnia").status == 2
+    assert table().status.tolist() == ["ok", "ok"]
+    for name in "ab":
+        Path(f"data/{name}.csv").write_text("spoilt")
+    assert cli(*COMMAND).status == 2
+    assert (table().status.tolist(), list(Path("out").glob("*.json"))) == (["failed"] * 2, [])
+
+
 def test_files_of_one_name_and_a_yardstick_are_saved_too(cli):
     write_pair("more/a.csv", 300)
     cli("fit", "data/a.csv", "more/a.csv", *FLAGS, "glm", "-o", "out")
