@@ -8,7 +8,7 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import JsonFlag, print_json, progress_bar, stderr, stopping
-from lgnjax.errors import InputError
+from lgnjax.errors import InputError, warn
 
 if TYPE_CHECKING:
     from lgnjax.fitting.result import Fit
@@ -204,6 +204,8 @@ def _files_among(arguments: list[str]) -> list[Path]:
 
     def is_model(word: str) -> bool:
         if word.lower() in FITTABLE:
+            if Path(word).exists():
+                warn(f"{word} is taken for a model. To fit the recordings there, write ./{word}.")
             return True
         return not Path(word).exists() and bool(re.fullmatch(r"([\w.]+:\w+|\w+|[, ])++", word))
 

@@ -198,3 +198,10 @@ def test_a_model_with_a_likelihood_and_no_step(cli, fitted, tmp_path, monkeypatc
     assert cli("fit", "data", *flags, "-o", "out").status == 0
     assert table().efficacy.tolist() == pytest.approx([0.2, 0.4], abs=0.01)
     assert json.loads(Path("out", table().saved_as[0]).read_text())["source"]["code"]
+
+
+def test_a_folder_that_is_taken_for_a_model_is_not_passed_over_in_silence(cli):
+    write_pair("null/c.csv", 300)
+    assert "write ./null" in cli("fit", "data", "null", *FLAGS, "-o", "out").stderr
+    assert "write ./null" not in cli("fit", "data", "./null", *FLAGS, "-o", "out").stderr
+    assert len(table()) == 3
