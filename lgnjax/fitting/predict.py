@@ -104,7 +104,7 @@ def _predict(
     window_ms: tuple[float, float] | None,
     progress: Progress | None,
 ) -> Prediction:
-    if post is None and (adapt or window_ms):
+    if post is None and (adapt or window_ms is not None):
         raise InputError(
             f"{'Adapting' if adapt else 'A relay window'} needs the recorded thalamic train. "
             "Name that with --post, or in Python give post."

@@ -140,3 +140,11 @@ def test_a_released_fit_is_scored_at_its_own_values_and_run_at_the_engines(path)
 def test_bad_input_is_refused(arguments, options, reason):
     with pytest.raises(InputError, match=reason):
         predict(*arguments, **options)
+
+
+def test_a_bad_window_is_named_as_the_cause():
+    fit = saved("adaptive", Adaptive())
+    with pytest.raises(InputError, match="window needs the recorded thalamic train"):
+        predict(fit, PRE, window_ms=np.array([2.0, 3.0]))
+    with pytest.raises(InputError, match="relay window, which is in ms"):
+        predict(fit, PRE, POST, window_ms=(0.002, 0.003))

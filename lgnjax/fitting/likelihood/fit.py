@@ -148,7 +148,8 @@ def balanced_folds(relayed: NDArray[np.bool_], folds: int, random: np.random.Gen
     """Each spike's fold: relayed and failed spikes are shuffled and dealt out in turn."""
     n_relayed = int(relayed.sum())
     if (fewer := min(n_relayed, relayed.size - n_relayed)) < folds:
-        remedy = f"Use at most {fewer} folds" if fewer >= 2 else "There is nothing to predict"
+        hopeless = "There is nothing to predict. Check the relay window, which is in ms"
+        remedy = f"Use at most {fewer} folds" if fewer >= 2 else hopeless
         raise InputError(
             f"{n_relayed} of the {relayed.size} retinal spikes were relayed, but each of the "
             f"{folds} folds needs a relayed and a failed one. {remedy}."
