@@ -36,7 +36,10 @@ def engine_class(model: str) -> type[Model]:
             f"{model} is a yardstick that does not run in the engine, so it cannot be simulated "
             "or saved for a sweep. Its parameters are in the output of --json."
         )
-    found = find_model(model)
+    return _with_step(find_model(model), model)
+
+
+def _with_step(found: type[Model], model: str) -> type[Model]:
     if found.dynamics is Model.dynamics and found.relay_probability is not Model.relay_probability:
         raise InputError(
             f"{model} has a likelihood but no step, so it cannot be simulated or saved for a "
@@ -52,6 +55,7 @@ def engine_cell(fit: Fit) -> Model:
     cell = fit.likelihood_cell
     if cell is None or fit.model in YARDSTICKS:
         cell = engine_class(fit.model)()
+    _with_step(type(cell), fit.model)
     cell = cell.from_values(cell.values() | fit.parameters)
     # A value that the user fixed stays as it is.
     ranges = {

@@ -8,6 +8,7 @@ from lgnjax import (
     Adaptive,
     InputError,
     LgnjaxWarning,
+    Model,
     SavedFit,
     SpikeTrain,
     analyze_bursts,
@@ -148,3 +149,19 @@ def test_a_bad_window_is_named_as_the_cause():
         predict(fit, PRE, window_ms=np.array([2.0, 3.0]))
     with pytest.raises(InputError, match="relay window, which is in ms"):
         predict(fit, PRE, POST, window_ms=(0.002, 0.003))
+
+
+class Stepless(Model):
+    efficacy: float = 0.5
+    fitted = {"efficacy": (0.01, 0.99)}  # noqa: RUF012
+
+    def relay_probability(self, history):
+        return self.efficacy + 0 * history.retinal_trace(10.0)
+
+
+def test_a_fit_of_a_model_without_a_step_is_refused(tmp_path):
+    fit = fit_pair(PRE, POST, Stepless, folds=2)
+    with pytest.raises(InputError, match="has a likelihood but no step"):
+        predict(fit, PRE)
+    with pytest.raises(InputError, match="has a likelihood but no step"):
+        save_fit(fit, tmp_path / "fit.json")
