@@ -6,11 +6,13 @@ model that answers at once has a window of that one step. Any other model needs 
 the hits that its spontaneous spikes would score are taken off.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.data.time import count_steps
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.engine.integrate import integrate
@@ -87,21 +89,35 @@ class FreeRun(NamedTuple):
         return float(beyond_chance(self.hit.mean(), self.chance.mean()))
 
 
-def run_freely(cell: Model, pre: SpikeTrain, seed: int, dt_ms: float) -> FreeRun:
-    """The run lasts one window past the end of `pre`, as `transmission` does."""
+def relayed_by_interval(
+    before_ms: NDArray[np.float64], hit: NDArray[np.bool_], chance: NDArray[np.float64]
+) -> IntervalCurve:
+    """Efficacy against the interval before each input, with the chance hits taken off."""
+    hits, by_chance = (IntervalCurve.of(before_ms, x) for x in (hit, chance))
+    efficacy = np.nan_to_num(beyond_chance(hits.efficacy, by_chance.efficacy))
+    return IntervalCurve(hits.edges_ms, hits.n_spikes, efficacy * hits.n_spikes)
 
-    def output(source: Spikes, n_steps: int) -> NDArray[np.int64]:
+
+def run_freely(cells: Sequence[Model], pre: SpikeTrain, seed: int, dt_ms: float) -> list[FreeRun]:
+    """Run cells of one model until one window past the end of `pre`, as `transmission` does."""
+
+    def outputs(source: Spikes, n_steps: int) -> list[NDArray[np.int64]]:
         recorder, drive = SpikeTimes(), {"excitation": source}
-        (is_finite,) = integrate(
-            [cell], drive, [recorder], trials=range(1), n_steps=n_steps, dt_ms=dt_ms, seed=seed
+        is_finite = integrate(
+            cells, drive, [recorder], trials=range(1), n_steps=n_steps, dt_ms=dt_ms, seed=seed
         )
-        if not is_finite:
+        if not np.all(is_finite):
             raise InputError("The cell's state became NaN or infinite. Check its parameters.")
-        return recorder.spikes()[2]
+        point, _, step = recorder.spikes()
+        return np.split(step, np.searchsorted(point, range(1, len(cells))))
 
     source = Spikes([pre], dt_ms)
     n_steps = count_steps(0, pre.duration_s + RELAY_WINDOW_MS / 1000, dt_ms)
-    windows = Windows.of(cell, source.steps[0], count_steps(0, RELAY_WINDOW_MS / 1000, dt_ms))
-    steps, n_silent = output(source, n_steps), silent_steps(cell, n_steps)
-    rate = n_silent and output(Spikes([SpikeTrain([])], dt_ms), n_silent).size / n_silent
-    return FreeRun(steps, windows.relayed(steps), windows.chance(rate))
+    windows = Windows.of(cells[0], source.steps[0], count_steps(0, RELAY_WINDOW_MS / 1000, dt_ms))
+    rates = [0.0] * len(cells)
+    if n_silent := silent_steps(cells[0], n_steps):
+        rates = [x.size / n_silent for x in outputs(Spikes([SpikeTrain([])], dt_ms), n_silent)]
+    return [
+        FreeRun(steps, windows.relayed(steps), windows.chance(rate))
+        for steps, rate in zip(outputs(source, n_steps), rates, strict=True)
+    ]

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import differential_evolution
 
 from lgnjax.analysis.relay import IntervalCurve
-from lgnjax.data.time import count_steps, to_steps
+from lgnjax.data.time import count_steps
 from lgnjax.data.trains import REST_S, SpikeTrain, as_train, at_rest_between, with_gaps_of
 from lgnjax.engine.integrate import integrate
 from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
 from lgnjax.errors import InputError, warn
-from lgnjax.fitting.efficacy import run_freely
+from lgnjax.fitting.efficacy import RELAY_WINDOW_MS, relayed_by_interval, run_freely
 from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit
@@ -23,7 +23,6 @@ from lgnjax.models.history import intervals_ms
 from lgnjax.models.registry import YARDSTICKS, find_model
 
 DT_MS = 0.1
-_LATEST_MS = 25.0  # after an input, for a spike to count as its answer
 _CALIBRATION_S = 120.0
 _POPULATION = 32
 _GENERATIONS = 20
@@ -71,7 +70,8 @@ def simulate_fit(fit: Fit, pre: SpikeTrain | ArrayLike | None = None, seed: int 
 
     The cell runs freely, on its own spikes. The response is delayed by the fit's
     ``conduction_ms``, if there is one. The cell comes to rest in each gap of the train, and the
-    response has the same gaps. `predict` also takes a saved fit, and compares with a recording.
+    response has the same gaps. A fit by likelihood has no such delay: `predict` adds the pair's
+    lag to it, and also takes a saved fit and compares with a recording.
 
     Args:
         fit: What `fit_pair` returned.
@@ -125,7 +125,7 @@ def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:
     if fit.pre is None or fit.held_out is None:
         return {}
     pre = _span(*closed_up(fit.pre.observed_s, fit.pre.times_s, rest_s=REST_S))
-    free = run_freely(cell, pre, seed=1, dt_ms=DT_MS)  # not the seed of the calibration
+    (free,) = run_freely([cell], pre, seed=1, dt_ms=DT_MS)  # not the seed of the calibration
     simulated, recorded = free.efficacy, float(fit.held_out.relayed.mean())
     if abs(simulated - recorded) > max(0.2 * recorded, 0.02):
         warn(
@@ -141,21 +141,7 @@ def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:
 
 
 def _span(times_s: NDArray[np.float64]) -> SpikeTrain:
-    return SpikeTrain(times_s, times_s[0], times_s[-1] + _LATEST_MS / 1000)
-
-
-def answered(
-    pre: SpikeTrain, steps: NDArray[np.int64], latest_ms: float = _LATEST_MS
-) -> NDArray[np.bool_]:
-    """Whether the cell fired within `latest_ms` of each input, and before the next one acted.
-
-    Inputs that share a step share its answers, one each.
-    """
-    inputs = to_steps(pre.times_s, DT_MS, pre.start_s)
-    following = inputs.searchsorted(inputs, "right")
-    n_later = following - 1 - np.arange(inputs.size)  # in the same step
-    last = np.minimum(inputs + round(latest_ms / DT_MS) + n_later, np.r_[inputs, np.inf][following])
-    return steps.searchsorted(last, "right") - steps.searchsorted(inputs, "right") > n_later
+    return SpikeTrain(times_s, times_s[0], times_s[-1] + RELAY_WINDOW_MS / 1000)
 
 
 def _calibrated(cell: Model, fit: Fit, ranges: dict[str, tuple[float, float]]) -> Model:
@@ -168,7 +154,7 @@ def _calibrated(cell: Model, fit: Fit, ranges: dict[str, tuple[float, float]]) -
     times_s, fitted = at_rest_between(fit.pre)[0].times_s, cell.values()
     chosen = np.abs(times_s - times_s[times_s.size // 2]) <= _CALIBRATION_S / 2
     pre, interval_ms = _span(times_s[chosen]), np.minimum(intervals_ms(times_s)[chosen], 999)
-    # As in `answered`, a thalamic spike is credited to one input only.
+    # As in a free run, a thalamic spike is credited to one input only.
     target = IntervalCurve.of(interval_ms, (fit.held_out.probability - fit.held_out.shared)[chosen])
     bounds = np.log(list(ranges.values()))
     origin = np.clip(np.log([max(fitted[name], 1e-9) for name in ranges]), *bounds.T)
@@ -178,8 +164,8 @@ def _calibrated(cell: Model, fit: Fit, ranges: dict[str, tuple[float, float]]) -
 
     def cost(points: NDArray[np.float64]) -> NDArray[np.float64]:
         errors = []
-        for steps in run([cell_at(point) for point in points.T], pre):
-            curve = IntervalCurve.of(interval_ms, answered(pre, steps))
+        for steps, *status in run_freely([cell_at(x) for x in points.T], pre, 0, DT_MS):
+            curve = relayed_by_interval(interval_ms, *status)
             squares = (curve.n_relayed - target.n_relayed) ** 2 / np.maximum(curve.n_spikes, 1)
             totals = np.array([steps.size, curve.n_relayed.sum()]) - target.n_relayed.sum()
             errors.append((squares.sum() + totals @ totals / len(pre)) / len(pre))

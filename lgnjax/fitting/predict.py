@@ -216,7 +216,7 @@ def _respond(
     cell: Model, pre: SpikeTrain, fitted: _Fitted, seed: int
 ) -> tuple[FreeRun, SpikeTrain]:
     unbroken, clock = at_rest_between(pre)
-    run = run_freely(cell, unbroken, seed, fitted.dt_ms)
+    (run,) = run_freely([cell], unbroken, seed, fitted.dt_ms)
     after_ms = run.output_steps * fitted.dt_ms + fitted.delay_ms
     times_s = np.maximum(clock.back(pre.start_s + after_ms / 1000).round(9), pre.start_s)
     response = SpikeTrain(times_s, pre.start_s, times_s.max(initial=pre.stop_s))

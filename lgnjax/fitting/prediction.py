@@ -11,7 +11,7 @@ from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.relay import IntervalCurve, wilson_interval
 from lgnjax.data.intervals import Relaid, interval_of
 from lgnjax.data.trains import SpikeTrain, intervals_ms
-from lgnjax.fitting.efficacy import beyond_chance
+from lgnjax.fitting.efficacy import beyond_chance, relayed_by_interval
 from lgnjax.fitting.result import HeldOut, RateScore, standard_error
 
 MEASURES = ("efficacy", "rate_hz", "burst_percentage")
@@ -53,9 +53,7 @@ class Firing:
         low, high = beyond_chance(wilson_interval(hit.sum(), hit.size), chance.mean())
         value = float(beyond_chance(hit.mean(), chance.mean()))
         measures["efficacy"] = Estimate(value, float(high - low) / 3.92)
-        hits, by_chance = (IntervalCurve.of(intervals_ms(pre), x[1:]) for x in (hit, chance))
-        relayed = np.nan_to_num(beyond_chance(hits.efficacy, by_chance.efficacy)) * hits.n_spikes
-        return cls(train, measures, IntervalCurve(hits.edges_ms, hits.n_spikes, relayed))
+        return cls(train, measures, relayed_by_interval(intervals_ms(pre), hit[1:], chance[1:]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,7 +19,7 @@ from lgnjax.data.trains import REST_S, SpikeTrain, intervals_ms
 from lgnjax.errors import InputError, warn
 from lgnjax.fitting.bounds import Bounded, Space, free_parameters
 from lgnjax.fitting.estimates import judged
-from lgnjax.fitting.forward import DT_MS, answered, run
+from lgnjax.fitting.forward import DT_MS, run
 from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION
@@ -35,6 +35,7 @@ _ORDER = (CONDUCTION, "tau_reset_ms", "v_epsp", "tau_epsp_ms", "v_reset")
 _TRIAL_S = 10.0
 _LEAST_TRIALS = 6  # fewer give a median no 95% interval
 _NOISE_LEVELS = np.linspace(0, 0.62, 32)
+_LATEST_STEPS = round(25 / DT_MS)
 _FULL_BIN = 100  # spikes; a bin of the efficacy curve that holds fewer counts for less
 _RESAMPLES = 400
 
@@ -178,7 +179,7 @@ def fit_noise(
     inside = [np.hstack([np.arange(*ends) for ends in trial]) for trial in inside]
     curves = [
         [IntervalCurve.of(interval_ms[spikes], status[spikes]) for spikes in inside]
-        for status in (answered(unbroken, steps) for steps in outputs)
+        for status in (_answered(unbroken, steps) for steps in outputs)
     ]
     n_spikes = np.array([curve.n_spikes for curve in curves[0]])
     hits = np.array([[curve.n_relayed for curve in row] for row in curves])  # [cell, trial, bin]
@@ -206,3 +207,15 @@ def fit_noise(
     if value == 0 and high < 2 * spacing:
         return Estimate(value, None, low, high, "at_bound"), summary
     return judged(Bounded(0, 0, levels[-1], 1.0), value, low, high), summary
+
+
+def _answered(pre: SpikeTrain, steps: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether the cell fired within 25 ms of each input, and before the next one acted.
+
+    Inputs that share a step share its answers, one each.
+    """
+    inputs = to_steps(pre.times_s, DT_MS, pre.start_s)
+    following = inputs.searchsorted(inputs, "right")
+    n_later = following - 1 - np.arange(inputs.size)  # in the same step
+    last = np.minimum(inputs + _LATEST_STEPS + n_later, np.r_[inputs, np.inf][following])
+    return steps.searchsorted(last, "right") - steps.searchsorted(inputs, "right") > n_later

@@ -16,6 +16,7 @@ from lgnjax import (
     fit_pair,
     load_fit,
     predict,
+    read_recording,
     run,
     save_fit,
     simulate,
@@ -165,3 +166,10 @@ def test_a_fit_of_a_model_without_a_step_is_refused(tmp_path):
         predict(fit, PRE)
     with pytest.raises(InputError, match="has a likelihood but no step"):
         save_fit(fit, tmp_path / "fit.json")
+
+
+def test_a_calibrated_cell_gets_no_credit_for_its_spontaneous_spikes(recordings):
+    pair = read_recording(recordings / "pairs/20150319_215_msequence-000.mat")
+    retina, lgn = pair.train("retina"), pair.train("lgn")
+    facts = predict(fit_pair(retina, lgn, "summation", folds=2), retina, lgn).summary()
+    assert facts["simulated_efficacy"] == pytest.approx(facts["recorded_efficacy"], rel=0.3)
