@@ -140,7 +140,7 @@ def fit_pair(
         fit = replace(fit, agreement=agreement)
     else:
         pre, post = _overlap(relay, np.random.default_rng(seed) if shuffle else None)
-        conduction = _take_conduction(fixed, start, free)
+        conduction = take_conduction(fixed, start, free)
         measure: dict[str, Any] = {
             "loss": loss,
             "smoothing_ms": smoothing_ms,
@@ -190,7 +190,7 @@ def parameter_names(model: str, loss: str) -> tuple[str, ...]:
     return (*engine_class(model).names(), CONDUCTION)
 
 
-def _take_conduction(fixed: dict[str, float], start: dict[str, float], free: list[str]) -> Space:
+def take_conduction(fixed: dict[str, float], start: dict[str, float], free: list[str]) -> Space:
     """The delay from the retina, if the user names it. No cell has it, so it leaves their choices.
 
     The correlogram's lag is that delay plus the cell's own latency, and so is no default for it.

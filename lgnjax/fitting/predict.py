@@ -15,17 +15,20 @@ from lgnjax.data.trains import (
     at_rest_between,
     common_s,
     declared_s,
+    is_train,
     reading_warnings,
 )
 from lgnjax.data.units import converting_units
 from lgnjax.errors import InputError, collected_warnings, warn
+from lgnjax.fitting.bounds import Space
 from lgnjax.fitting.efficacy import FreeRun, run_freely
 from lgnjax.fitting.forward import DT_MS, engine_cell, engine_class
+from lgnjax.fitting.free_parameters import model_space
 from lgnjax.fitting.likelihood import fit as likelihood
 from lgnjax.fitting.likelihood.predictor import has_likelihood
 from lgnjax.fitting.loop import Progress
 from lgnjax.fitting.names import CONDUCTION, LOSS
-from lgnjax.fitting.pairs import fit_pair
+from lgnjax.fitting.pairs import fit_pair, take_conduction
 from lgnjax.fitting.pauses import pauses_in, with_pauses_left_out
 from lgnjax.fitting.prediction import Firing, Prediction
 from lgnjax.fitting.result import Fit, HeldOut, RateScore
@@ -35,6 +38,8 @@ from lgnjax.fitting.simulator import fit as simulator
 from lgnjax.fitting.simulator.distance import LOSSES
 from lgnjax.io.files import FilePath
 from lgnjax.models.base import Model
+
+_SAME_WINDOW_MS = 0.5
 
 
 @converting_units
@@ -109,11 +114,14 @@ def _predict(
             f"{'Adapting' if adapt else 'A relay window'} needs the recorded thalamic train. "
             "Name that with --post, or in Python give post."
         )
+    is_bare = not is_train(pre)
     fitted, pre = _Fitted.of(fit), as_train(pre)
     usual_folds = likelihood.FOLDS if fitted.loss == LOSS else simulator.FOLDS
     settings = Settings(folds=usual_folds if folds is None else folds, seed=seed)
     if not len(pre):
         raise InputError("The retinal train has no spikes. Check its name and the time chosen.")
+    if is_bare:
+        _check_seconds(pre)
     if adapt and not fitted.cell.excitability_parameters:
         raise InputError(
             f"The model {fitted.model} names no excitability_parameters, so it cannot be adapted. "
@@ -123,11 +131,12 @@ def _predict(
     notes = _notes(fitted, pre.observed_duration_s - driving.observed_duration_s)
     compared_s = driving.observed_s
     if post is not None:
-        relay = analyze_relay(pre, post, window_ms=window_ms)
+        relay = analyze_relay(driving, post, window_ms=window_ms)
+        notes += [] if window_ms is not None else _other_window(fitted, relay)
         compared_s = intersection(compared_s, common_s(relay.pre, relay.post))
         found["recorded"] = _recorded(relay, compared_s)
         if adapt:
-            refit = _adapted(fitted, relay, settings, progress)
+            refit = _adapted(fitted, relay, settings, compared_s, progress)
             cell = _adapted_cell(fitted, refit)
             found["adapted"] = {x: refit.estimates[x] for x in cell.excitability_parameters}
             found["unadapted"] = {x: getattr(fitted.scored, x) for x in found["adapted"]}
@@ -204,6 +213,16 @@ class _Fitted:
         return float(self.summary.get("parameters", {}).get(CONDUCTION, 0.0))
 
 
+def _check_seconds(pre: SpikeTrain) -> None:
+    """Plain numbers state no unit, and a retinal cell fires many spikes within a second."""
+    intervals_s = np.diff(pre.times_s)
+    if intervals_s.size >= 20 and (typical_s := np.median(intervals_s)) > 2:
+        warn(
+            f"The retinal times are taken for seconds, so its spikes are typically {typical_s:.3g} "
+            "s apart. If the times are in milliseconds, divide them by 1000."
+        )
+
+
 def _without_pauses(pre: SpikeTrain) -> Intervals:
     """All time but the long silences of the retina, such as one before a late clock's start."""
     starts_s, stops_s = pauses_in(pre.times_s, pre.observed_s.ravel())
@@ -249,36 +268,48 @@ def _score(
         return likelihood.score_parameters(
             fitted.scored, {}, relay, folds=settings.folds, seed=settings.seed
         )
-    pre, post = (_over(train, compared_s) for train in (relay.pre, relay.post))
-    measure = fitted.loss, fitted.smoothing_ms, simulator.FIT_S, fitted.dt_ms
-    problem = simulator.Problem.of(fitted.cell, {}, pre, post, settings, *measure)
+    problem = _problem(fitted, {}, relay, settings, compared_s)
     rows = np.arange(len(problem.distance.segments))
     values = fitted.cell.traced_values() | {CONDUCTION: fitted.delay_ms}
     return problem.score({name: np.full(len(rows), x) for name, x in values.items()}, rows)
 
 
+def _problem(
+    fitted: _Fitted, space: Space, relay: RelayAnalysis, settings: Settings, compared_s: Intervals
+) -> simulator.Problem:
+    """This recording, measured by the fit's own loss and at its time step."""
+    pre, post = (_over(train, compared_s) for train in (relay.pre, relay.post))
+    measure = fitted.loss, fitted.smoothing_ms, simulator.FIT_S, fitted.dt_ms
+    return simulator.Problem.of(fitted.cell, space, pre, post, settings, *measure)
+
+
 def _adapted(
-    fitted: _Fitted, relay: RelayAnalysis, settings: Settings, progress: Progress | None
+    fitted: _Fitted,
+    relay: RelayAnalysis,
+    settings: Settings,
+    compared_s: Intervals,
+    progress: Progress | None,
 ) -> Fit:
     """The fit with all but the parameters of excitability held."""
     cell, names = fitted.scored, fitted.cell.excitability_parameters
     fixed = {name: x for name, x in cell.traced_values().items() if name not in names}
-    if fitted.loss == LOSS:  # in single precision, a value at its bound can lie just outside
-        bounds = cell.likelihood.space
-        fixed |= {k: min(max(fixed[k], x.low), x.high) for k, x in bounds.items() if k in fixed}
-    elif fitted.delay_ms:
-        fixed[CONDUCTION] = fitted.delay_ms
+    if fitted.loss != LOSS:
+        _, space = model_space(cell, fixed, {}, names)
+        problem = _problem(fitted, space, relay, settings, compared_s)
+        delay = take_conduction({CONDUCTION: fitted.delay_ms} if fitted.delay_ms else {}, {}, [])
+        return simulator.cross_validated(problem, {**space, **delay}, False, progress)
+    bounds = cell.likelihood.space  # in single precision, a value at its bound can lie just outside
+    fixed |= {k: min(max(fixed[k], x.low), x.high) for k, x in bounds.items() if k in fixed}
     return fit_pair(
         relay.pre,
         relay.post,
         cell,
-        loss=fitted.loss,
+        loss=LOSS,
         folds=settings.folds,
         seed=settings.seed,
         fixed=fixed,
         free=names,
         window_ms=relay.window_ms,
-        smoothing_ms=fitted.smoothing_ms,
         progress=progress,
     )
 
@@ -299,3 +330,14 @@ def _notes(fitted: _Fitted, left_out_s: float) -> list[str]:
             "not observed: the cell is not run in them, and no rate includes them."
         )
     return notes
+
+
+def _other_window(fitted: _Fitted, relay: RelayAnalysis) -> list[str]:
+    then, now = fitted.summary.get("window_ms"), relay.window_ms
+    if not (then and now) or np.allclose(then, now, rtol=0, atol=_SAME_WINDOW_MS):
+        return []
+    return [
+        "A recorded spike counts as relayed at lags of {2:g} to {3:g} ms, as this correlogram "
+        "shows, but the fit used {0:g} to {1:g} ms. To use those, give --window-ms {0:g} {1:g}."
+        "".format(*then, *now)
+    ]

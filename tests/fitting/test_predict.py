@@ -11,6 +11,7 @@ from lgnjax import (
     Model,
     SavedFit,
     SpikeTrain,
+    Summation,
     analyze_bursts,
     analyze_relay,
     fit_pair,
@@ -173,3 +174,35 @@ def test_a_calibrated_cell_gets_no_credit_for_its_spontaneous_spikes(recordings)
     retina, lgn = pair.train("retina"), pair.train("lgn")
     facts = predict(fit_pair(retina, lgn, "summation", folds=2), retina, lgn).summary()
     assert facts["simulated_efficacy"] == pytest.approx(facts["recorded_efficacy"], rel=0.3)
+
+
+def test_a_window_unlike_the_fits_is_noted():
+    fit = saved("adaptive", Adaptive(), window_ms=[1.0, 8.0])
+    assert "--window-ms 1 8" in predict(fit, PRE, POST).notes[0]
+    assert not predict(fit, PRE, POST, window_ms=(1, 8)).notes
+    assert not predict(saved("adaptive", Adaptive(), window_ms=[2.3, 2.8]), PRE, POST).notes
+
+
+def test_thalamic_spikes_in_a_retinal_pause_are_not_scored():
+    pre, post = (x + 100 * (x > PRE[1000] - 0.001) for x in (PRE, POST))
+    in_pause = PRE[1000] + np.arange(5, 95, 0.02)
+    fit = saved("adaptive", Adaptive())
+    quiet, busy = (predict(fit, pre, x).summary() for x in (post, np.sort(np.r_[post, in_pause])))
+    assert busy["variance_explained_percent"] == quiet["variance_explained_percent"]
+
+
+def test_plain_times_in_milliseconds_get_a_warning():
+    with pytest.warns(LgnjaxWarning, match="milliseconds"):
+        predict(saved("adaptive", Adaptive()), 1000 * PRE[:30])
+
+
+def test_adapting_keeps_the_fits_time_step_and_conduction():
+    cell, pre = Summation(v_epsp=1.2, v_noise=0.0), SpikeTrain(PRE[:600])
+    post = simulate(cell, pre, dt_ms=0.5).spikes[0][0].times_s + 0.004
+    fit = saved("summation", cell, loss="rate", dt_ms=0.5, parameters={"conduction_ms": 4.0})
+    steps_ms = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Summation, "check_step", lambda _, dt_ms: steps_ms.append(dt_ms))
+        facts = predict(fit, pre, post, adapt=True, folds=2).summary()
+    assert set(steps_ms) == {0.5}
+    assert facts["variance_explained_percent"] > 90
