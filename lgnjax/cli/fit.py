@@ -8,7 +8,7 @@ import typer
 
 from lgnjax.cli import options
 from lgnjax.cli.console import JsonFlag, print_json, progress_bar, stderr, stopping
-from lgnjax.errors import InputError, warn
+from lgnjax.errors import InputError, reworded, warn
 
 if TYPE_CHECKING:
     from lgnjax.fitting.result import Fit
@@ -200,6 +200,7 @@ def fit(
 
 def _files_among(arguments: list[str]) -> list[Path]:
     """After the first file, a word is more of ``--model null isi`` unless it looks like a path."""
+    from lgnjax.fitting.likelihood.predictor import cell_of
     from lgnjax.models.registry import FITTABLE
 
     def is_model(word: str) -> bool:
@@ -207,7 +208,12 @@ def _files_among(arguments: list[str]) -> list[Path]:
             if Path(word).exists():
                 warn(f"{word} is taken for a model. To fit the recordings there, write ./{word}.")
             return True
-        return not Path(word).exists() and bool(re.fullmatch(r"([\w.]+:\w+|\w+|[, ])++", word))
+        if Path(word).exists():
+            return False
+        if re.fullmatch(r"\w+", word):
+            with reworded(lambda text: f"{text} There is no file or folder {word}, either."):
+                cell_of(word.lower())
+        return bool(re.fullmatch(r"([\w.]+:\w+|\w+|[, ])++", word))
 
     words = [arguments[0], *(word for word in arguments[1:] if not is_model(word))]
     return list(dict.fromkeys(map(Path, words)))

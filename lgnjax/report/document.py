@@ -53,7 +53,7 @@ def write_report(
         )
     else:
         file = Path(result).expanduser().absolute()
-        if not file.name:
+        if file.is_dir():
             existing(file)
         file = file.with_suffix("") if file.suffix == ".partial" else file
         beside = Path(result).expanduser().parent / f"{file.stem}.html"

@@ -63,12 +63,12 @@ class FitFolder:
         """What an earlier run saved in this fit's place. Refuses a place that may not be used."""
         file = self.file_of(outcome)
         check_output(file, self._recordings, force=self._force)
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            record = dict(json.loads(file.read_bytes()))
-            is_whole = {"parameters", "status", "convergence"} <= set(record["fit"])
-            if record["format_version"] == FORMAT_VERSION and is_whole:
-                return record
-        return None
+        return _record_in(file)
+
+    def others(self, outcomes: Sequence[Outcome]) -> list[Path]:
+        """The saved fits in the folder that belong to none of these outcomes."""
+        own = set(map(self.file_of, outcomes))
+        return [x for x in sorted(self.path.glob("*.json")) if x not in own and _record_in(x)]
 
     def save(self, outcome: Outcome, record: dict[str, Any]) -> None:
         write_record(record, self.file_of(outcome))
@@ -129,6 +129,15 @@ def open_folder(
         if is_new:
             with suppress(OSError):
                 path.rmdir()
+
+
+def _record_in(file: Path) -> dict[str, Any] | None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        record = dict(json.loads(file.read_bytes()))
+        is_whole = {"parameters", "status", "convergence"} <= set(record["fit"])
+        if record["format_version"] == FORMAT_VERSION and is_whole:
+            return record
+    return None
 
 
 def _distinct_names(recordings: Sequence[Path]) -> dict[Path, str]:

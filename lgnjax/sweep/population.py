@@ -22,7 +22,7 @@ from lgnjax.io.example_list import how_to_fetch
 from lgnjax.io.files import SORTING_FILES, FilePath, locate, reading
 from lgnjax.io.signatures import GENERATED, is_ours
 from lgnjax.sweep.code import source_digests
-from lgnjax.sweep.fit_folder import FitFolder, Outcome, open_folder
+from lgnjax.sweep.fit_folder import TABLE, FitFolder, Outcome, open_folder
 from lgnjax.sweep.pairs import Pair, Recipe, as_they_end, fit_by, recipes_for, report_failures
 from lgnjax.sweep.progress import notes
 
@@ -205,6 +205,12 @@ def _outcomes(
         work |= {first + n: job for n, job in _work_on(files, own, recipes, folder).items()}
     if n_kept := sum(each.summary is not None for each in outcomes):
         notes(progress)(f"{n_kept} of the {len(outcomes)} fits are saved already, and are kept.")
+    if folder and (others := folder.others(outcomes)):
+        warn(
+            f"{TABLE} lists only the fits that are asked for, and {folder.path} holds "
+            f"{len(others)} more, such as {others[0].name}. To list those too, name their "
+            "recordings and models as well; a saved fit is not repeated."
+        )
 
     def keep_table() -> None:
         if folder and (folder.has_lost_a_fit or any(each.summary for each in outcomes)):

@@ -205,3 +205,19 @@ def test_a_folder_that_is_taken_for_a_model_is_not_passed_over_in_silence(cli):
     assert "write ./null" in cli("fit", "data", "null", *FLAGS, "-o", "out").stderr
     assert "write ./null" not in cli("fit", "data", "./null", *FLAGS, "-o", "out").stderr
     assert len(table()) == 3
+
+
+def test_saved_fits_that_the_table_leaves_out_are_named(cli, fitted):
+    cli(*COMMAND)
+    assert "more, such as" not in cli(*COMMAND).stderr
+    with pytest.warns(LgnjaxWarning, match="1 more, such as b.null.json"):
+        fit_files("data/a.csv", "retina", "lgn", "null", output="out", folds=2)
+    assert Path("out/b.null.json").exists()
+
+
+def test_a_misspelt_folder_is_not_only_called_a_model(cli):
+    assert "no file or folder" in " ".join(cli("fit", "data", "dada", *FLAGS).stderr.split())
+
+
+def test_the_report_of_a_folder_asks_for_a_file(cli):
+    assert "is a folder" in cli("report", "data").stderr
