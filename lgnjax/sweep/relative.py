@@ -2,6 +2,9 @@
 
 import dataclasses
 import itertools
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from lgnjax.errors import InputError
@@ -24,6 +27,20 @@ def made_absolute(definition: Definition, maker: VariantMaker) -> Definition:
                 start, stop = sorted(_times(base, x) for x in (span.start, span.stop))
                 sample[key] = {"start": start, "stop": stop, "log": span.log}
     return dataclasses.replace(definition, grid=grid, sample=sample, relative_grid=set())
+
+
+@contextmanager
+def explaining_factors(definition: Definition) -> Iterator[None]:
+    """Add to an error about a relative key that its value is a product, which nobody wrote."""
+    sampled = (k for k, x in definition.sample.items() if isinstance(x, dict) and x.get("relative"))
+    keys = [*definition.relative_grid, *sampled]
+    try:
+        yield
+    except InputError as error:
+        if any(re.search(rf"{re.escape(key)} is -?\d", str(error)) for key in keys):
+            remedy = "That is a factor of its relative range times its own value: narrow the range."
+            error.args = (f"{error} {remedy}",)
+        raise
 
 
 def _times(base: float, factor: float) -> float:

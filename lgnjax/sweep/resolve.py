@@ -16,7 +16,7 @@ from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.sweep.definition import Definition, Values, dimension_name
 from lgnjax.sweep.keys import digest
-from lgnjax.sweep.relative import made_absolute
+from lgnjax.sweep.relative import explaining_factors, made_absolute
 from lgnjax.sweep.sample import DIMENSION, sample_range, sample_values, sampled_keys
 from lgnjax.sweep.variants import MODEL_CHOICES, Variant, VariantMaker
 
@@ -124,6 +124,11 @@ def resolve(written: Definition) -> Resolved:
     """Check every value and read each file once. `written` is left as it is."""
     maker = VariantMaker(written)
     definition = made_absolute(_adapted(written, maker.experiment_class), maker)
+    with explaining_factors(written):
+        return _resolved(definition, maker)
+
+
+def _resolved(definition: Definition, maker: VariantMaker) -> Resolved:
     cases = list(definition.cases.values()) or [{}]
     axes = [Axis(dimension_name(key), {key: values}) for key, values in definition.grid.items()]
     if definition.sample:

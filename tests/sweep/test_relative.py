@@ -57,3 +57,9 @@ def test_whole_numbers_stay_whole():
 def test_a_range_without_one_base_is_refused(more, reason):
     with pytest.raises(InputError, match=reason):
         Plan(SWEEP | GRID | more)
+
+
+@pytest.mark.parametrize(("table", "span"), [("grid", SPAN | {"num": 2}), ("sample", SPAN)])
+def test_a_product_out_of_bounds_is_called_one(table, span):
+    with pytest.raises(InputError, match=r"reliability is 1\.\d+, .* factor of its relative range"):
+        Plan(SWEEP | {"model": {"name": "adaptive"}, table: {"model.reliability": span}})
