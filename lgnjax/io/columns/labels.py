@@ -89,10 +89,12 @@ def needed_labels(table: Table, time: Column, labels: list[Column]) -> list[Colu
         needed.append(trial)
     if len(needed) > 1 and main:
         names = "/".join(map(table.name_of, needed))
+        remedy = f"To mix them, put {table.selector(('train', main))} after the file's name."
+        if needed[-1] is trial:
+            remedy = "To use all trials as one train, first add each trial's start to its times."
         warn(
             f"The trains of {table.where} are named {names}, since {table.name_of(main)} alone "
-            f"would mix them. To mix them, put {table.selector(('train', main))} after the file's "
-            "name."
+            f"would mix them. {remedy}"
         )
     return needed
 

@@ -149,7 +149,7 @@ def test_encodings_and_line_ends(save, times, encoding, end):
         (
             "trial,unit,t\n1,a,0.1\n1,a,0.5\n2,a,0.2\n",
             {"a/1": [0.1, 0.5], "a/2": [0.2]},
-            "would mix",
+            "would mix them. To use all trials as one train",
         ),
     ],
 )
