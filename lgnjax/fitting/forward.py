@@ -164,8 +164,8 @@ def _calibrated(cell: Model, fit: Fit, ranges: dict[str, tuple[float, float]]) -
 
     def cost(points: NDArray[np.float64]) -> NDArray[np.float64]:
         errors = []
-        for steps, *status in run_freely([cell_at(x) for x in points.T], pre, 0, DT_MS):
-            curve = relayed_by_interval(interval_ms, *status)
+        for steps, hit, chance in run_freely([cell_at(x) for x in points.T], pre, 0, DT_MS):
+            curve = relayed_by_interval(interval_ms, hit, chance)
             squares = (curve.n_relayed - target.n_relayed) ** 2 / np.maximum(curve.n_spikes, 1)
             totals = np.array([steps.size, curve.n_relayed.sum()]) - target.n_relayed.sum()
             errors.append((squares.sum() + totals @ totals / len(pre)) / len(pre))
