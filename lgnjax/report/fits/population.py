@@ -1,5 +1,6 @@
 """The fits of many pairs as a figure: each pair's data and score, and then each parameter."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import PurePath
@@ -26,6 +27,7 @@ from lgnjax.report.style import log_axis
 _CURVES_PER_ROW = 6
 _MOST_CURVES = 30
 _MOST_NAMED = 60
+_AT_TIME = re.compile(r"_(\d+)ms$")
 
 Summaries = Mapping[int, Mapping[str, Any]]
 """One model's fits, by the number of the pair."""
@@ -66,7 +68,7 @@ def population_figure(found: Mapping[str, Any]) -> Figure:
     rows += [
         (grid_height(len(moved)), partial(_parameters, model, fits, colour[model], len(names)))
         for model, fits in models.items()
-        if (moved := _fitted_names(fits))
+        if (moved := _fitted_groups(fits))
     ]
     return stacked(rows)
 
@@ -93,14 +95,37 @@ def _curves(
 
 
 def _parameters(model: str, fits: Summaries, colour: str, n_pairs: int, panel: SubFigure) -> None:
-    title = f"{model_label(model)}: values with 95% intervals (open: undetermined), and the median"
-    for name, axis in grid(panel, title, _fitted_names(fits)).items():
-        _parameter(axis, name, fits, colour)
-        axis.set(xlim=(0.3, n_pairs + 0.7), ylabel=two_lines(parameter_label(name, model)))
+    groups = _fitted_groups(fits)
+    kinds = "values with 95% intervals (open: undetermined)", "each pair's curve (thin)"
+    shown = dict.fromkeys(kinds[len(names) > 1] for names in groups.values())
+    title = f"{model_label(model)}: {', '.join(shown)}, and the median"
+    for names, axis in zip(groups.values(), grid(panel, title, groups).values(), strict=True):
+        label = parameter_label(names[0], model)
+        if len(names) > 1:
+            _curve(axis, names, fits, colour)
+            label = re.sub(r" \w+ \d+ ms", "", label)
+        else:
+            _parameter(axis, names[0], fits, colour)
+            axis.set(xlim=(0.3, n_pairs + 0.7))
+        axis.set(ylabel=two_lines(label))
 
 
-def _fitted_names(fits: Summaries) -> list[str]:
-    return list(dict.fromkeys(name for each in fits.values() for name in each["intervals"]))
+def _fitted_groups(fits: Summaries) -> dict[str, list[str]]:
+    """The fitted parameters by panel. Names such as ``pre_2ms`` and ``pre_4ms`` form one curve."""
+    groups: dict[str, list[str]] = {}
+    for name in dict.fromkeys(name for each in fits.values() for name in each["intervals"]):
+        groups.setdefault(_AT_TIME.sub("_*", name), []).append(name)
+    return groups
+
+
+def _curve(axis: Axes, names: Sequence[str], fits: Summaries, colour: str) -> None:
+    times_ms, ordered = zip(*sorted((int(_AT_TIME.findall(x)[0]), x) for x in names), strict=True)
+    values = np.array([[each["parameters"][x] for x in ordered] for each in fits.values()], float)
+    axis.plot(times_ms, values.T, color=colour, alpha=0.4, lw=0.7)
+    axis.plot(times_ms, np.median(values, axis=0), color=colour, lw=1.8, label="median")
+    axis.set_xscale("symlog", linthresh=2, linscale=0.3)
+    axis.set_xticks([10, 100], ["10", "100"])
+    axis.set(xlabel="interval (ms)", xlim=(times_ms[0], times_ms[-1]))
 
 
 def _scores(
@@ -146,8 +171,10 @@ def _parameter(axis: Axes, name: str, fits: Summaries, colour: str) -> None:
         log_axis(axis.yaxis)
     for end in (low, high):
         axis.update_datalim(np.c_[pairs, end][~is_open])
+    if is_open.all():  # values that agree only by staying at their start must not look precise
+        axis.update_datalim(np.c_[np.r_[pairs, pairs], np.r_[values / 2, values * 2]])
     axis.margins(y=0.1)
     axis.set_ylim(axis.get_ylim())  # an undetermined interval must not squeeze the values together
     axis.vlines(pairs, low, high, color=colour, alpha=0.4, lw=1, zorder=1)
     axis.set(xlabel="pair")
-    axis.locator_params(axis="x", integer=True)
+    axis.locator_params(axis="x", integer=True, min_n_ticks=1)

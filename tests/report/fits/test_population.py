@@ -38,3 +38,19 @@ def test_each_pair_keeps_its_place_in_every_panel(panels):
     gain.has_rule(y=2)
     np.testing.assert_equal(gain.axes.collections[0].get_segments()[1], [[3, 3.5], [3, 14]])
     other_gain.has_curve([2], [5])
+
+
+def test_values_that_are_all_undetermined_do_not_look_precise(panels):
+    files = {f"{x}.csv": {"models": {"one": summary(0.1, x, "undetermined")}} for x in (2, 2.0001)}
+    low, high = panels(population_figure({"files": files, "errors": []}))[-1].axes.get_ylim()
+    assert low < 1 < 4 < high
+
+
+def test_a_filter_is_one_curve(panels):
+    def filtered(gain):
+        values = {"pre_20ms": gain, "pre_4ms": 2 * gain}
+        own = {"parameters": values, "intervals": dict.fromkeys(values, (0, 30))}
+        return {"models": {"glm": summary(0.1, 1.0, "determined") | own}}
+
+    found = {"files": {f"{x}.csv": filtered(x) for x in (1, 2, 9)}, "errors": []}
+    panels(population_figure(found))[-1].has_curve([4, 20], [4, 2], label="median")
