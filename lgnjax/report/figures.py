@@ -42,7 +42,11 @@ def plot(result: "xr.Dataset | Sensitivity | Optimum") -> Figure:
     if "experiment" not in result.attrs or "status" not in result:
         raise InputError("plot needs a sweep result, from lgnjax.run or lgnjax.open_result.")
     result = labelled(result)
-    names = plottable(result)[:4] or ["status"]
+    if not (names := plottable(result)[:4]):  # no variable has one number per point
+        status = result["status"]
+        is_ok = status.dims, 1.0 * (status.values == "ok"), {"long_name": "status is ok"}
+        result = result.assign(is_ok=is_ok)
+        names = ["is_ok"]
     if sampled(result):
         return draw_sample(result, names)
     if (module := _own_figure(result)) and has_result(result).any():
