@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 import lgnjax
 from lgnjax.io.signatures import is_ours
-from lgnjax.report.analyses.relay import relay_figure
 from lgnjax.report.style import save_figure
 
 RETINA = np.cumsum(np.random.default_rng(0).exponential(0.03, 600) + 0.002)
@@ -97,7 +96,7 @@ def test_a_second_input_is_spared_too(cli):
 
 @pytest.mark.parametrize("ending", ["svg", "pdf"])
 def test_the_unsigned_figures_of_the_first_release_are_ours(tmp_path, ending):
-    relay_figure(lgnjax.analyze_relay(*PAIR.values())).savefig(old := tmp_path / f"old.{ending}")
+    old = Path(__file__).parents[1] / f"released/be09aeb/figures/relay.{ending}"
     save_figure(Figure(), new := tmp_path / f"new.{ending}")
     assert is_ours(old)
     assert is_ours(new)
