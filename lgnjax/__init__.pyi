@@ -13,8 +13,8 @@ from .analysis.estimate import Estimate as Estimate
 from .analysis.extracellular import extracellular_trace as extracellular_trace
 from .analysis.frequency import FrequencyTuning as FrequencyTuning
 from .analysis.frequency import analyze_frequency as analyze_frequency
-from .analysis.recoding.analyze import RecodingAnalysis as RecodingAnalysis
 from .analysis.recoding.analyze import analyze_recoding as analyze_recoding
+from .analysis.recoding.result import RecodingAnalysis as RecodingAnalysis
 from .analysis.relay import RelayAnalysis as RelayAnalysis
 from .analysis.relay import analyze_relay as analyze_relay
 from .analysis.trial_information import InformationAnalysis as InformationAnalysis

@@ -5,9 +5,9 @@ from typing import Any
 
 from lgnjax.analysis.estimate import Estimate
 from lgnjax.analysis.jackknife import unbiased
-from lgnjax.analysis.recoding.analyze import Code, RecodingAnalysis
 from lgnjax.analysis.recoding.ensembles import LEVEL, share
 from lgnjax.analysis.recoding.joint import JointSpace, averages
+from lgnjax.analysis.recoding.result import Code, RecodingAnalysis
 from lgnjax.analysis.relay import analyze_relay
 from lgnjax.data.trains import SpikeTrain
 from lgnjax.data.units import converting_units

@@ -12,7 +12,7 @@ from lgnjax.analysis.bursts import Bursts
 from lgnjax.analysis.currents.analyze import CurrentsAnalysis
 from lgnjax.analysis.direction.tuning import TuningAnalysis
 from lgnjax.analysis.frequency import FrequencyTuning
-from lgnjax.analysis.recoding.analyze import RecodingAnalysis
+from lgnjax.analysis.recoding.result import RecodingAnalysis
 from lgnjax.analysis.relay import RelayAnalysis
 from lgnjax.analysis.trial_information import InformationAnalysis
 from lgnjax.engine.simulation import Simulation

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lgnjax.analysis.estimate import Estimate
-from lgnjax.analysis.recoding.analyze import RecodingAnalysis
 from lgnjax.analysis.recoding.ensembles import LEVEL
 from lgnjax.analysis.recoding.istac import MOST_DIMENSIONS
 from lgnjax.analysis.recoding.joint import DIRECTIONS_DEG, SHORT_MS
+from lgnjax.analysis.recoding.result import RecodingAnalysis
 from lgnjax.report.curves import draw_band, draw_polar, label_polar
 from lgnjax.report.style import COLOURS, new_figure
 from lgnjax.report.text import STANDARD_ERROR_NOTE, columns, rounded
