@@ -98,18 +98,26 @@ def relayed_by_interval(
     return IntervalCurve(hits.edges_ms, hits.n_spikes, efficacy * hits.n_spikes)
 
 
+def spike_steps(
+    cells: Sequence[Model], source: Spikes, n_steps: int, seed: int, dt_ms: float
+) -> tuple[list[NDArray[np.int64]], bool]:
+    """The steps at which each cell fires in one trial, and whether all states stayed finite."""
+    recorder, drive = SpikeTimes(), {"excitation": source}
+    is_finite = integrate(
+        cells, drive, [recorder], trials=range(1), n_steps=n_steps, dt_ms=dt_ms, seed=seed
+    )
+    point, _, step = recorder.spikes()
+    return np.split(step, np.searchsorted(point, range(1, len(cells)))), bool(np.all(is_finite))
+
+
 def run_freely(cells: Sequence[Model], pre: SpikeTrain, seed: int, dt_ms: float) -> list[FreeRun]:
     """Run cells of one model until one window past the end of `pre`, as `transmission` does."""
 
     def outputs(source: Spikes, n_steps: int) -> list[NDArray[np.int64]]:
-        recorder, drive = SpikeTimes(), {"excitation": source}
-        is_finite = integrate(
-            cells, drive, [recorder], trials=range(1), n_steps=n_steps, dt_ms=dt_ms, seed=seed
-        )
-        if not np.all(is_finite):
+        steps, is_finite = spike_steps(cells, source, n_steps, seed, dt_ms)
+        if not is_finite:
             raise InputError("The cell's state became NaN or infinite. Check its parameters.")
-        point, _, step = recorder.spikes()
-        return np.split(step, np.searchsorted(point, range(1, len(cells))))
+        return steps
 
     source = Spikes([pre], dt_ms)
     n_steps = count_steps(0, pre.duration_s + RELAY_WINDOW_MS / 1000, dt_ms)

@@ -10,11 +10,9 @@ from scipy.optimize import differential_evolution
 from lgnjax.analysis.relay import IntervalCurve
 from lgnjax.data.time import count_steps
 from lgnjax.data.trains import REST_S, SpikeTrain, as_train, at_rest_between, with_gaps_of
-from lgnjax.engine.integrate import integrate
-from lgnjax.engine.recorders import SpikeTimes
 from lgnjax.engine.sources import Spikes
 from lgnjax.errors import InputError, warn
-from lgnjax.fitting.efficacy import RELAY_WINDOW_MS, relayed_by_interval, run_freely
+from lgnjax.fitting.efficacy import RELAY_WINDOW_MS, relayed_by_interval, run_freely, spike_steps
 from lgnjax.fitting.names import CONDUCTION
 from lgnjax.fitting.pauses import closed_up
 from lgnjax.fitting.result import Fit
@@ -106,18 +104,8 @@ def run(
     cells: Sequence[Model], pre: SpikeTrain, seed: int = 0, dt_ms: float = DT_MS
 ) -> list[NDArray[np.int64]]:
     """The steps at which each cell fires in one trial."""
-    recorder = SpikeTimes()
-    integrate(
-        cells,
-        {"excitation": Spikes([pre], dt_ms)},
-        [recorder],
-        trials=range(1),
-        n_steps=count_steps(pre.start_s, pre.stop_s, dt_ms) + 2,
-        dt_ms=dt_ms,
-        seed=seed,
-    )
-    point, _, step = recorder.spikes()
-    return np.split(step, np.searchsorted(point, range(1, len(cells))))
+    n_steps = count_steps(pre.start_s, pre.stop_s, dt_ms) + 2
+    return spike_steps(cells, Spikes([pre], dt_ms), n_steps, seed, dt_ms)[0]
 
 
 def engine_check(cell: Model, fit: Fit) -> dict[str, Any]:

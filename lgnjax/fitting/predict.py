@@ -132,7 +132,8 @@ def _predict(
     compared_s = driving.observed_s
     if post is not None:
         relay = analyze_relay(driving, post, window_ms=window_ms)
-        notes += [] if window_ms is not None else _other_window(fitted, relay)
+        if window_ms is None:
+            notes += _other_window(fitted, relay)
         compared_s = intersection(compared_s, common_s(relay.pre, relay.post))
         found["recorded"] = _recorded(relay, compared_s)
         if adapt:
