@@ -3,8 +3,6 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from lgnjax.errors import InputError
@@ -29,18 +27,14 @@ def made_absolute(definition: Definition, maker: VariantMaker) -> Definition:
     return dataclasses.replace(definition, grid=grid, sample=sample, relative_grid=set())
 
 
-@contextmanager
-def explaining_factors(definition: Definition) -> Iterator[None]:
+def with_factors_explained(definition: Definition, message: str) -> str:
     """Add to an error about a relative key that its value is a product, which nobody wrote."""
     sampled = (k for k, x in definition.sample.items() if isinstance(x, dict) and x.get("relative"))
     keys = [*definition.relative_grid, *sampled]
-    try:
-        yield
-    except InputError as error:
-        if any(re.search(rf"{re.escape(key)} is -?\d", str(error)) for key in keys):
-            remedy = "That is a factor of its relative range times its own value: narrow the range."
-            error.args = (f"{error} {remedy}",)
-        raise
+    if not any(re.search(rf"{re.escape(key)} is -?\d", message) for key in keys):
+        return message
+    remedy = "That is a factor of its relative range times its own value: narrow the range."
+    return f"{message} {remedy}"
 
 
 def _times(base: float, factor: float) -> float:

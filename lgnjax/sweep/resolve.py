@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lgnjax.errors import InputError, warn
+from lgnjax.errors import InputError, reworded, warn
 from lgnjax.experiments.base import Experiment
 from lgnjax.experiments.input_files import InputFiles
 from lgnjax.sweep.definition import Definition, Values, dimension_name
 from lgnjax.sweep.keys import digest
-from lgnjax.sweep.relative import explaining_factors, made_absolute
+from lgnjax.sweep.relative import made_absolute, with_factors_explained
 from lgnjax.sweep.sample import DIMENSION, sample_range, sample_values, sampled_keys
 from lgnjax.sweep.variants import MODEL_CHOICES, Variant, VariantMaker
 
@@ -124,7 +124,7 @@ def resolve(written: Definition) -> Resolved:
     """Check every value and read each file once. `written` is left as it is."""
     maker = VariantMaker(written)
     definition = made_absolute(_adapted(written, maker.experiment_class), maker)
-    with explaining_factors(written):
+    with reworded(lambda message: with_factors_explained(written, message)):
         return _resolved(definition, maker)
 
 
